@@ -1,0 +1,33 @@
+"""Bayesian CCA and group factor analysis, with R's interface and with scikit-learn's."""
+
+from importlib import import_module
+from typing import Any
+
+__version__ = "0.1.0"
+
+# Names load on first use, so that an R-style script never waits for scikit-learn or pandas.
+_HOMES = {
+    "_rstyle": (
+        "CCA CCAcorr CCAexperiment CCApred CCAsample CCAtrim GFA GFAexperiment GFApred GFAsample "
+        "GFAtrim getDefaultOpts set_seed rnorm GFAModel Options"
+    ),
+    "_estimators": "GroupFactorAnalysis BayesianCCA select_rank RankSelection",
+    "_summaries": "match_factors",
+    "_files": "read_groups",
+    "_storage": "load read_r_model write_r_model",
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
+__all__ = sorted(_HOME_OF)
+
+
+def __getattr__(name: str) -> Any:
+    if name in ("plot", "parity"):
+        return import_module(f"{__name__}.{name}")
+    if name not in _HOME_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "parity", "plot", "__version__"]

@@ -1,0 +1,1 @@
+"""Variational inference on plain arrays: no names, no pandas, no printing."""

@@ -1,0 +1,65 @@
+"""The records that the updates exchange, and what a solver asks of the data.
+
+The data may be stored compressed, so `W` has `width` rows (at most D) and `Z` has `rows` (at most
+N). Counts in the mathematics are always the true ones: `sizes` and `n_samples`.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+from ccagfa._arrays import Floats, Ints
+from ccagfa._engine.threads import Workers
+
+
+@dataclass(slots=True)
+class Loadings:
+    """q(W). Where a group's features differ in covariance, these are means over the group."""
+
+    W: Floats  # (width, K)
+    cov: Floats  # (M, K, K)
+    log_det: Floats  # (M,) of the covariance
+    squares: Floats  # (M, K) squared length of each group's column of W
+    variances: Floats  # (M, K) the diagonals of cov
+    extra: Any = None  # the likelihood's own by-products
+
+
+@dataclass(slots=True)
+class Factors:
+    """q(Z). Where rows differ in covariance, `cov` and `log_det` are means over rows."""
+
+    Z: Floats  # (rows, K)
+    cov: Floats  # (K, K)
+    log_det: float  # of the covariance
+    ZZ: Floats  # (K, K)
+    YtZ: Floats  # (width, K)
+    extra: Any = None  # the likelihood's own by-products
+
+
+class Likelihood(Protocol):
+    """Data with a noise model. T noise precisions: one a group, or one a feature."""
+
+    n_samples: int
+    sizes: Ints  # (M,) features in each group
+    starts: Ints  # (M + 1,) where each group begins among the `width` stored features
+    counts: Floats  # (T,) observed cells under each noise precision
+    sum_squares: Floats  # (T,) of those cells
+
+    def update_loadings(
+        self, factors: Factors, tau: Floats, alpha: Floats, workers: Workers
+    ) -> Loadings:
+        """The optimal q(W)."""
+
+    def update_factors(self, loadings: Loadings, tau: Floats, workers: Workers) -> Factors:
+        """The optimal q(Z)."""
+
+    def residuals(self, loadings: Loadings, factors: Factors) -> Floats:
+        """(T,) expected sums of squared errors."""
+
+    def factors_from(self, Z: Floats, cov: Floats) -> Factors:
+        """q(Z) with these means, and this covariance in every row."""
+
+    def map_factors(self, factors: Factors, T: Floats) -> Factors:
+        """q(Z T) for a (K, K') matrix T: a rotation, or a choice of factors."""
+
+    def whitened_residual(self, W: Floats, Z: Floats, tau: Floats) -> Floats:
+        """(width, rows) `sqrt(tau) (Y - Z Wᵀ)ᵀ`, zero in missing cells: where factors are born."""

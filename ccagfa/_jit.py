@@ -1,0 +1,65 @@
+"""Lazy compilation with a disk cache, and a notice while it happens."""
+
+import hashlib
+import inspect
+import sys
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from numba.core.caching import FunctionCache
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+_PRIMITIVES = Path(__file__).parent / "_engine" / "kernels"
+
+
+@cache
+def _digest(folder: Path) -> str:
+    sources = b"".join(path.read_bytes() for path in sorted(folder.glob("*.py")))
+    return hashlib.sha256(sources).hexdigest()
+
+
+@cache
+def _announce() -> None:
+    print("ccagfa: compiling for this machine (once; later runs start at once)", file=sys.stderr)
+
+
+class _Cache(FunctionCache):
+    """Numba's cache, which alone would miss an edit to a callee in another file."""
+
+    def _index_key(self, sig: Any, codegen: Any) -> Any:
+        folder = Path(inspect.getfile(self._py_func)).parent
+        return (*super()._index_key(sig, codegen), _digest(folder), _digest(_PRIMITIVES))
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        loaded = super().load_overload(sig, target_context)
+        if loaded is None:
+            _announce()
+        return loaded
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError):  # a full or read-only disk only costs the next process time
+            super().save_overload(sig, data)
+
+
+def _compile(function: _Function, **options: Any) -> _Function:
+    dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    with suppress(RuntimeError):  # Numba found no folder that it can write to
+        dispatcher._cache = _Cache(function)
+    return cast(_Function, dispatcher)
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile on first call, without the GIL.
+
+    A kernel may call kernels of its own folder and of `_engine/kernels`: the cache watches those.
+    """
+    return _compile(function, fastmath=False, no_cfunc_wrapper=True)
+
+
+def vector_kernel(function: _Function) -> _Function:
+    """A `kernel` whose sums may be reordered so that they vectorise. NaN and infinity still work."""
+    return _compile(function, fastmath={"reassoc", "contract", "nsz"}, no_cfunc_wrapper=True)

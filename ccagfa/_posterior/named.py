@@ -1,0 +1,36 @@
+"""The form in which summaries, plots and widgets see a model from either front door."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from ccagfa._arrays import Floats
+from ccagfa._engine.posterior import Posterior
+from ccagfa._groups.names import Names
+
+
+@dataclass(frozen=True, eq=False)
+class NamedPosterior:
+    """A posterior with the labels of its rows: constant columns, which are not fitted, are out."""
+
+    posterior: Posterior
+    names: Names
+    restart_bounds: tuple[Floats, ...]  # the bound's trace in every restart, the best included
+    converged: bool | None  # None when the model does not record it
+    notes: tuple[str, ...] = ()  # the warnings of the fit
+
+
+class Model(Protocol):
+    """A fitted estimator or an R-style model."""
+
+    def _named_posterior(self) -> NamedPosterior: ...
+
+
+def named_posterior(model: Model | NamedPosterior) -> NamedPosterior:
+    if isinstance(model, NamedPosterior):
+        return model
+    if not hasattr(model, "_named_posterior"):
+        raise TypeError(
+            "expected a fitted GroupFactorAnalysis or BayesianCCA, or a model from GFA(); "
+            f"got {type(model).__name__}"
+        )
+    return model._named_posterior()

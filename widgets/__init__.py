@@ -1,0 +1,1 @@
+"""Interactive tools for ccagfa models."""
