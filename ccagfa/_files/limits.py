@@ -1,0 +1,97 @@
+"""Size limits, and reading compressed files within them."""
+
+import bz2
+import gzip
+import lzma
+import math
+import zipfile
+import zlib
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+MAX_BYTES = 8 * 2**30  # of one file, once decompressed
+MAX_WORKBOOK_BYTES = 2**30  # of a workbook's XML, which is far slower to read
+MAX_CELLS = 10**9  # of one table
+# Measurements compress at most some tens of times, sparse counts a few hundred. Refusing beyond
+# this ratio spares decompressing gigabytes just to find that a file is too large.
+MAX_EXPANSION = 500
+ANY_EXPANSION_BYTES = 2**27
+
+_BLOCK_BYTES = 2**24
+_OPENERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
+    b"\x1f\x8b": gzip.open,
+    **{b"BZh%d1AY" % level: bz2.open for level in range(1, 10)},
+    b"\xfd7zXZ\x00": lzma.open,
+}
+
+
+def check_cells(shape: Sequence[int], where: object) -> None:
+    if (cells := math.prod(shape)) > MAX_CELLS:
+        raise ValueError(f"{where} has {cells:,} cells; the limit is {MAX_CELLS:,} a table")
+
+
+def check_bytes(expanded: int, stored: int, where: object, limit: int | None = None) -> None:
+    """Refuse `stored` bytes on disk that hold `expanded` bytes of content, if that is too much."""
+    limit = limit or MAX_BYTES
+    if expanded > limit:
+        raise ValueError(
+            f"{where} is too large: it holds more than the limit of {limit / 2**30:.3g} GiB"
+        )
+    if expanded > max(ANY_EXPANSION_BYTES, MAX_EXPANSION * stored):
+        raise ValueError(
+            f"{where} is too large: it expands to over {MAX_EXPANSION} times its size, which is "
+            "the limit for a compressed file. If it is real data, save it uncompressed"
+        )
+
+
+def check_file(path: Path) -> None:
+    """Refuse a path that is absent, a folder, empty or too large."""
+    if not path.exists():
+        raise FileNotFoundError(f"{path} does not exist")
+    if path.is_dir():
+        raise IsADirectoryError(f"{path} is a folder, not a file")
+    if not path.is_file():
+        raise ValueError(f"{path} is a pipe or a device; save its content as a file")
+    size = path.stat().st_size
+    if size == 0:
+        raise ValueError(f"{path} is empty")
+    check_bytes(size, size, path)
+
+
+def check_archive(path: Path, limit: int | None = None) -> list[str]:
+    """Check a zip file's declared sizes, beyond which zipfile never reads; list its members."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            members = archive.infolist()
+    except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError) as error:
+        raise ValueError(f"{path} is truncated or damaged ({error})") from error
+    check_bytes(sum(member.file_size for member in members), path.stat().st_size, path, limit)
+    return [member.filename for member in members]
+
+
+def read_bytes(path: Path) -> bytes:
+    """A file's content, decompressed if it is in gzip, bzip2 or xz format."""
+    check_file(path)
+    with path.open("rb") as file:
+        opener = _opener(file.read(8))
+        file.seek(0)
+        if opener is None:
+            return file.read()
+        blocks, size = [], 0
+        try:
+            with opener(file) as stream:
+                while block := stream.read(_BLOCK_BYTES):
+                    size += len(block)
+                    check_bytes(size, file.tell(), path)
+                    blocks.append(block)
+        except (EOFError, OSError, zlib.error, lzma.LZMAError) as error:
+            raise ValueError(f"{path} is truncated or damaged ({error})") from error
+    content = b"".join(blocks)
+    if _opener(content):
+        raise ValueError(f"{path} is compressed twice; decompress it once")
+    return content
+
+
+def _opener(start: bytes) -> Callable[[IO[bytes]], Any] | None:
+    return next((opener for magic, opener in _OPENERS.items() if start.startswith(magic)), None)
