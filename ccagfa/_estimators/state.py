@@ -1,0 +1,23 @@
+"""Everything that a fitted estimator knows; its public attributes derive from this."""
+
+from dataclasses import dataclass
+
+from ccagfa._arrays import Flags, Floats, Ints
+from ccagfa._engine.posterior import Posterior
+from ccagfa._groups.schema import Schema
+
+
+@dataclass(frozen=True, eq=False)
+class FittedState:
+    """Plain arrays, labels and numbers, so that a file can hold it without pickle."""
+
+    posterior: Posterior  # of the schema's kept columns, factors in their final order and sign
+    schema: Schema
+    converged: bool | None  # None for a model converted from R's, which does not record it
+    restart_bounds: tuple[Floats, ...]  # the bound's trace in every restart, the best included
+    factor_counts: Ints | None = None  # (iterations,) K at each entry of `posterior.bounds`
+    stability: Floats | None = None  # (K,) None after a single start
+    active: Flags | None = None  # (M, K) once trimmed
+    correlations: Floats | None = None  # (K,) BayesianCCA only: on the training data
+    rank_scores: dict[str, Floats] | None = None  # rank="auto" only: the table, column by column
+    notes: tuple[str, ...] = ()  # the warnings of the fit

@@ -1,0 +1,97 @@
+"""Training data, in any accepted form, as validated groups."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ccagfa._groups.alignment import pair_by_label, pair_by_position, require_unique
+from ccagfa._groups.groups import Groups
+from ccagfa._groups.names import Labels, Names
+from ccagfa._groups.partition import partition, take_columns
+from ccagfa._groups.table import Table, as_table, is_annotated, is_pandas
+from ccagfa._groups.wording import place
+
+
+def collect_groups(
+    X: Any, groups: Any = None, *, align: bool = True, keep_lazy: bool = False
+) -> Groups:
+    """Check the form, types and shapes of `X`; `column_statistics` then checks its values.
+
+    Without `align`, rows pair by position and labels may repeat, as in R. With `keep_lazy`, Dask
+    arrays and memory maps stay as they are.
+    """
+    X = unwrap_annotated(X, groups)
+    table_columns = None
+    if is_collection(X):
+        if groups is not None:
+            raise ValueError("groups= cuts one table into groups, but X is already several tables")
+        labels = list(X) if isinstance(X, Mapping) else None
+        tables = _convert(list(X.values() if isinstance(X, Mapping) else X), labels, keep_lazy)
+    else:
+        whole = one_table(X, keep_lazy=keep_lazy)
+        _require_cells(whole, "X")
+        labels, columns = partition([whole.values.shape[1]] if groups is None else groups, whole)
+        tables = [take_columns(whole, part) for part in columns]
+        table_columns = np.concatenate(columns)
+    titles = [place("group", labels, m) for m in range(len(tables))]
+    for table, title in zip(tables, titles, strict=True):
+        _require_cells(table, title)
+        if align:
+            require_unique(table.features, "feature names", title)
+    paired = (pair_by_label if align else pair_by_position)(tables, titles)
+    names = Names(labels, tuple(table.features for table in tables), paired.samples)
+    return Groups(paired.arrays, names, table_columns, paired.notes)
+
+
+def unwrap_annotated(X: Any, groups: Any = None) -> Any:
+    """A MuData object as a dict of DataFrames, and an AnnData object as one DataFrame."""
+    if not is_annotated(X):
+        return X
+    return dict(X.mod) if hasattr(X, "mod") else X.to_df()
+
+
+def is_collection(X: object) -> bool:
+    """Whether `X` is several tables. A list of lists of numbers is one table, row by row."""
+    if isinstance(X, Mapping):
+        return not hasattr(X, "toarray")  # a sparse DOK matrix is a dict too
+    if not isinstance(X, list | tuple):
+        return False
+    return not X or any(map(_is_group, X))
+
+
+def _is_group(entry: object) -> bool:
+    if isinstance(entry, list | tuple):
+        return len(entry) > 0 and np.ndim(entry[0]) > 0
+    return not np.isscalar(entry) or isinstance(entry, str)
+
+
+def one_table(X: Any, *, keep_lazy: bool = False) -> Table:
+    table = as_table(X, "X", keep_lazy=keep_lazy)
+    if not is_pandas(X) and (X.ndim if hasattr(X, "ndim") else np.asarray(X).ndim) == 1:
+        raise ValueError(
+            "X is a 1D array, not a table of samples x features. Reshape your data: "
+            "X.reshape(1, -1) if it is one sample, X.reshape(-1, 1) if it is one feature."
+        )
+    return table
+
+
+def _convert(entries: list[Any], labels: Labels | None, keep_lazy: bool) -> list[Table]:
+    if not entries:
+        raise ValueError("there are no groups: expected at least one table of samples x features")
+    tables = []
+    for m, entry in enumerate(entries):
+        title = place("group", labels, m)
+        if entry is None:
+            raise ValueError(f"{title} is None; a group can be absent only from new data")
+        tables.append(as_table(entry, title, keep_lazy=keep_lazy))
+    return tables
+
+
+def _require_cells(table: Table, title: str) -> None:
+    shape = table.values.shape
+    if 0 in shape:
+        raise ValueError(
+            f"{title} is empty: it has 0 {'feature' if shape[0] else 'sample'}(s) "
+            f"(shape={shape}) while a minimum of 1 is required."
+        )

@@ -1,0 +1,39 @@
+"""The record of validated groups."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ccagfa._arrays import Floats, Ints
+from ccagfa._groups.names import Names
+from ccagfa._groups.wording import cell, place
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Float64 tables with the same rows. They may be the caller's own arrays: never write."""
+
+    arrays: tuple[Floats, ...]  # (N, D_m) each, NaN where missing
+    names: Names
+    table_columns: Ints | None = None  # (D,) where each feature stood, if they came as one table
+    notes: tuple[str, ...] = ()  # what the user should know about how the rows were paired
+
+    @property
+    def n_samples(self) -> int:
+        return int(self.arrays[0].shape[0])
+
+    @property
+    def sizes(self) -> Ints:
+        return np.array([array.shape[1] for array in self.arrays])
+
+    def group(self, m: int) -> str:
+        """Group m as messages call it."""
+        return place("group", self.names.groups, m)
+
+    def cell(self, m: int, row: int, column: int) -> str:
+        return cell(self.group(m), self.names.features[m], self.names.samples, row, column)
+
+    def take(self, rows: Ints) -> "Groups":
+        """A copy of these rows, without sample labels."""
+        names = Names(self.names.groups, self.names.features, None)
+        return Groups(tuple(array[rows] for array in self.arrays), names, self.table_columns)

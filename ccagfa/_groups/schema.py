@@ -1,0 +1,63 @@
+"""What a model remembers of its training data's columns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import compress
+
+import numpy as np
+
+from ccagfa._arrays import Flags, Floats, Ints
+from ccagfa._engine.posterior import group_slices
+from ccagfa._groups.names import Names
+
+
+@dataclass(frozen=True, eq=False)
+class Schema:
+    """The D input columns, group after group. The model is of `(Y - mean) / scale`, where kept."""
+
+    names: Names  # of every input column, kept or not; samples are labelled only by pandas
+    sizes: Ints  # (M,) input columns in each group
+    mean: Floats  # (D,) NaN for a column that was never observed
+    scale: Floats  # (D,) 1 unless standardised
+    kept: Flags  # (D,) False for constant and wholly missing columns, which are not fitted
+    table_columns: Ints | None = None  # (D,) where each feature stood, if they came as one table
+
+    @cached_property
+    def slices(self) -> list[slice]:
+        return group_slices(self.sizes)
+
+    @property
+    def kept_sizes(self) -> Ints:
+        return np.add.reduceat(self.kept.astype(np.int64), np.cumsum(self.sizes) - self.sizes)
+
+    def kept_names(self) -> Names:
+        """The labels of the fitted columns. Unnamed ones go by their position in the input."""
+        if self.kept.all():
+            return self.names
+        features = tuple(
+            labels
+            if self.kept[part].all()
+            else list(compress(range(size) if labels is None else labels, self.kept[part]))
+            for labels, size, part in zip(self.names.features, self.sizes, self.slices, strict=True)
+        )
+        return Names(self.names.groups, features, self.names.samples)
+
+    def drop_unfitted(self, m: int, Y: Floats) -> Floats:
+        """Group m's kept columns; `Y` itself when that is all of them."""
+        kept = self.kept[self.slices[m]]
+        return Y if kept.all() else Y[:, kept]
+
+    def to_model_units(self, m: int, Y: Floats) -> Floats:
+        """Group m's kept columns, centred and scaled, in a new array."""
+        centred = Y - self.mean[self.slices[m]]
+        centred /= self.scale[self.slices[m]]
+        return self.drop_unfitted(m, centred)
+
+    def to_data_units(self, m: int, values: Floats, *, spread: bool = False) -> Floats:
+        """Undo `to_model_units`. With `spread`, the values are standard deviations."""
+        part = self.slices[m]
+        full = np.zeros((len(values), self.sizes[m]))
+        full[:, self.kept[part]] = values
+        full *= self.scale[part]
+        full += np.where(np.isnan(self.mean[part]), np.nan, 0) if spread else self.mean[part]
+        return full

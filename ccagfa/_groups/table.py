@@ -1,0 +1,157 @@
+"""One table, in whatever type it comes, as a float64 matrix with its labels."""
+
+import sys
+from decimal import Decimal
+from numbers import Real
+from os import PathLike
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccagfa._arrays import Floats
+from ccagfa._groups.memory import require_memory
+from ccagfa._groups.names import Labels
+from ccagfa._groups.wording import cell, place
+
+_NUMERIC_KINDS = "fiub"
+
+
+class Table(NamedTuple):
+    values: Floats  # (rows, columns); the caller's own array where it was float64: never write
+    features: Labels | None
+    samples: Labels | None  # given exactly when the table came from pandas
+
+
+class NotNumericError(ValueError, TypeError):
+    """A cell holds something other than a number. NumPy raises either base for this."""
+
+
+def is_pandas(data: object) -> bool:
+    pandas = sys.modules.get("pandas")
+    return pandas is not None and isinstance(data, pandas.DataFrame | pandas.Series)
+
+
+def is_lazy(data: object) -> bool:
+    """Whether this is a Dask array or a memory map, which may be larger than memory."""
+    return isinstance(data, np.memmap) or (hasattr(data, "dask") and hasattr(data, "chunks"))
+
+
+def is_annotated(data: object) -> bool:
+    """Whether this looks like an AnnData or MuData object."""
+    return not is_pandas(data) and hasattr(data, "obs_names") and hasattr(data, "var_names")
+
+
+def as_table(data: Any, group: str, *, keep_lazy: bool = False) -> Table:
+    """Convert `data`, which messages call `group`. A vector becomes one column.
+
+    Missing values of any kind become NaN. With `keep_lazy`, a two-dimensional Dask array or memory
+    map is passed on unread, in its own type.
+    """
+    if type(data) is np.ndarray and data.ndim == 2 and data.dtype == np.float64:
+        return Table(data, None, None)
+    if isinstance(data, str | bytes | PathLike):
+        raise TypeError(
+            f"{group} is the text or path {data!r}, not a table; ccagfa.read_groups reads files"
+        )
+    if keep_lazy and is_lazy(data) and data.ndim == 2 and data.dtype.kind in _NUMERIC_KINDS:
+        return Table(data, None, None)
+    if is_annotated(data) and hasattr(data, "to_df"):
+        data = data.to_df()
+    _require_room(data, group)
+    if is_pandas(data):
+        return _from_pandas(data, group)
+    features = _column_names(data)
+    return Table(_as_floats(_as_matrix(data, group), group, features, None), features, None)
+
+
+def _require_room(data: Any, group: str) -> None:
+    shape = getattr(data, "shape", ())
+    if len(shape) == 2 and all(isinstance(length, int) for length in shape):
+        task = f"Holding {group} ({shape[0]:,} x {shape[1]:,}) as dense float64 numbers"
+        require_memory(8 * shape[0] * shape[1], task)
+
+
+def _column_names(data: Any) -> Labels | None:
+    """The header of another library's data frame, such as Polars'."""
+    columns = list(getattr(data, "columns", ()))
+    return columns if columns and all(isinstance(name, str) for name in columns) else None
+
+
+def _as_matrix(data: Any, group: str) -> np.ndarray:
+    if hasattr(data, "toarray"):
+        data = data.toarray()
+    try:
+        array = data if isinstance(data, np.ma.MaskedArray) else np.asarray(data)
+    except ValueError as error:
+        raise ValueError(f"{group} is not a table: its rows differ in length") from error
+    if array.dtype.kind in "US" and isinstance(data, list | tuple):
+        array = np.array(data, dtype=object)  # or one word would turn every number into text
+    if array.ndim not in (1, 2):
+        found = f"an array of shape {array.shape}" if array.ndim else type(data).__name__
+        raise ValueError(f"{group} must be a table of samples x features; got {found}")
+    return array[:, None] if array.ndim == 1 else array
+
+
+def _from_pandas(data: Any, group: str) -> Table:
+    frame = data.to_frame() if data.ndim == 1 else data
+    unnamed = data.ndim == 1 and data.name is None
+    features, samples = None if unnamed else frame.columns, frame.index
+    values = frame.to_numpy()
+    if values.dtype.kind not in _NUMERIC_KINDS:
+        if all(dtype.kind in _NUMERIC_KINDS for dtype in frame.dtypes):
+            values = frame.to_numpy(dtype=np.float64, na_value=np.nan)
+        else:
+            values = np.where(frame.isna(), np.nan, frame.to_numpy(dtype=object))
+    return Table(_as_floats(values, group, features, samples), features, samples)
+
+
+def _as_floats(
+    array: np.ndarray, group: str, features: Labels | None, samples: Labels | None
+) -> Floats:
+    if isinstance(array, np.ma.MaskedArray):
+        known = array.astype(np.float64 if array.dtype.kind in _NUMERIC_KINDS else object)
+        array = np.asarray(np.ma.filled(known, np.nan))
+    if array.dtype.kind in _NUMERIC_KINDS:
+        return np.asarray(array, dtype=np.float64)
+    if array.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: {group} holds complex numbers")
+    if array.dtype.kind in "mMV":
+        raise NotNumericError(
+            f"{group}, {place('column', features, 0)} holds {array.dtype} values, not numbers"
+        )
+    values = np.empty(array.shape)
+    for column, cells in enumerate(array.astype(object).T):
+        numbers = [np.nan if _is_missing(value) else value for value in cells]
+        if (row := _first_fault(numbers)) is not None:
+            raise _not_numeric(cell(group, features, samples, row, column), numbers[row])
+        values[:, column] = numbers
+    return values
+
+
+def _is_missing(value: object) -> bool:
+    return value is None or type(value).__name__ in ("NAType", "MaskedConstant")
+
+
+def _first_fault(cells: list[Any]) -> int | None:
+    """The row to blame: in a column that was read as text, the word that made it so."""
+    numeric = (float, int, np.bool_, Real, Decimal)
+    faults = [row for row, value in enumerate(cells) if not isinstance(value, numeric)]
+    for row in faults:
+        try:
+            float(cells[row])
+        except (TypeError, ValueError):
+            return row
+    return faults[0] if faults else None
+
+
+def _not_numeric(where: str, value: object) -> NotNumericError:
+    if isinstance(value, str | bytes):
+        return NotNumericError(
+            f"{where} holds the text {value!r:.60}, not a number. Convert or drop the column, or "
+            "make it the index if it names the samples."
+        )
+    try:
+        float(value)  # type: ignore[arg-type]
+    except (TypeError, ValueError) as error:
+        return NotNumericError(f"{where} holds {value!r:.60}, not a number ({error})")
+    return NotNumericError(f"{where} holds {value!r:.60}, not a real number")
