@@ -1,0 +1,1 @@
+"""Likelihoods beyond R's: missing cells, and a noise precision for each feature."""

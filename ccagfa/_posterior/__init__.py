@@ -1,0 +1,1 @@
+"""What follows from a posterior, on plain arrays, for both front doors."""

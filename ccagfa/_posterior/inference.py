@@ -1,0 +1,122 @@
+"""The factors of new rows, given whichever cells they have."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ccagfa._arrays import Flags, Floats, Ints
+from ccagfa._engine.posterior import Posterior
+from ccagfa._posterior.batches import Batch, Groups, batches, chunks, count_rows
+
+
+class Belief(NamedTuple):
+    """q(Z) for a batch of n rows with P patterns."""
+
+    Z: Floats  # (n, K)
+    cov: Floats  # (P, K, K)
+    pattern: Ints  # (n,)
+
+
+class Evidence(NamedTuple):
+    """The natural parameters of q(Z) for a batch. They add up over groups."""
+
+    precision: Floats  # (P, K, K)
+    linear: Floats  # (n, K)
+
+    def plus(self, other: "Evidence") -> "Evidence":
+        return Evidence(self.precision + other.precision, self.linear + other.linear)
+
+    def belief(self, pattern: Ints) -> Belief:
+        cov = np.linalg.inv(self.precision)
+        cov = (cov + cov.mT) / 2
+        if len(cov) == 1:
+            return Belief(self.linear @ cov[0], cov, pattern)
+        return Belief((self.linear[:, None] @ cov[pattern])[:, 0], cov, pattern)
+
+
+def second_moments(p: Posterior, weights: Floats | None = None) -> Floats:
+    """(M, K, K) each group's expected `WᵀW`, its features weighted by `weights` (D,)."""
+    weights = np.ones(len(p.W)) if weights is None else weights
+    moments = np.empty((len(p.sizes), p.n_factors, p.n_factors))
+    for m, features in enumerate(p.slices):
+        W = p.W[features] * np.sqrt(weights[features, None])
+        blocks, block = np.unique(p.block[features], return_inverse=True)
+        totals = np.bincount(block, weights[features])
+        moments[m] = W.T @ W
+        for part in chunks(len(blocks), p.n_factors**2):
+            moments[m] += np.tensordot(totals[part], p.cov_W[blocks[part]], 1)
+    return moments
+
+
+class FactorInference:
+    """What a posterior needs to turn batches of rows into beliefs."""
+
+    def __init__(self, p: Posterior) -> None:
+        self._p = p
+        self._tau = p.feature_tau
+        self._projection = p.W * self._tau[:, None]
+        self._starts = np.concatenate([[0], np.cumsum(p.sizes)])
+        self._precisions = second_moments(p, self._tau).reshape(len(p.sizes), p.n_factors**2)
+
+    def evidence(self, batch: Batch) -> Evidence:
+        """From the prior and all the groups."""
+        return self._prior(batch).plus(self._from_groups(batch, 0, len(self._p.sizes)))
+
+    def belief(self, batch: Batch) -> Belief:
+        return self.evidence(batch).belief(batch.pattern)
+
+    def beliefs_without_each(self, batch: Batch) -> Iterator[Belief]:
+        """For each group in turn, the belief given all the others."""
+        return self._leave_out(batch, 0, len(self._p.sizes), self._prior(batch))
+
+    def _leave_out(self, batch: Batch, first: int, end: int, rest: Evidence) -> Iterator[Belief]:
+        # Halving only ever adds. Subtracting a group from the total would cancel away the
+        # others' evidence when that group is nearly free of noise.
+        if end - first == 1:
+            yield rest.belief(batch.pattern)
+            return
+        middle = (first + end) // 2
+        for inside, outside in ((first, middle), (middle, end)), ((middle, end), (first, middle)):
+            yield from self._leave_out(
+                batch, *inside, rest.plus(self._from_groups(batch, *outside))
+            )
+
+    def _prior(self, batch: Batch) -> Evidence:
+        K = self._p.n_factors
+        precision = np.broadcast_to(np.eye(K), (len(batch.observed), K, K))
+        return Evidence(precision, np.zeros((len(batch.Y), K)))
+
+    def _from_groups(self, batch: Batch, first: int, end: int) -> Evidence:
+        K, sizes = self._p.n_factors, self._p.sizes[first:end]
+        start, stop = self._starts[first], self._starts[end]
+        observed = batch.observed[:, start:stop]
+        counts = np.add.reduceat(observed, self._starts[first:end] - start, axis=1, dtype=np.intp)
+        ragged = ((counts > 0) & (counts < sizes)).any(axis=0)
+        precision = ((counts > 0) & ~ragged).astype(float) @ self._precisions[first:end]
+        if ragged.any():
+            features = start + np.flatnonzero(np.repeat(ragged, sizes))
+            precision += self._from_features(batch.observed, features)
+        linear = batch.Y[:, start:stop] @ self._projection[start:stop]
+        return Evidence(precision.reshape(len(observed), K, K), linear)
+
+    def _from_features(self, observed: Flags, features: Ints) -> Floats:
+        p, size = self._p, self._p.n_factors**2
+        precision = np.zeros((len(observed), size))
+        for part in chunks(len(features), size):
+            some = features[part]
+            moments = p.cov_W[p.block[some]] + p.W[some, :, None] * p.W[some, None, :]
+            precision += (observed[:, some] * self._tau[some]) @ moments.reshape(len(some), size)
+        return precision
+
+
+def infer_factors(p: Posterior, groups: Groups) -> tuple[Floats, Floats]:
+    """The means (N, K), and the covariance (K, K) of a row: its mean where rows differ."""
+    n_rows = count_rows(groups)
+    inference = FactorInference(p)
+    Z, cov = np.empty((n_rows, p.n_factors)), np.zeros((p.n_factors, p.n_factors))
+    for batch in batches(p, groups, n_rows):
+        belief = inference.belief(batch)
+        Z[batch.rows] = belief.Z
+        cov += np.tensordot(np.bincount(batch.pattern) / n_rows, belief.cov, 1)
+    return Z, cov

@@ -1,0 +1,57 @@
+"""Deciding which factors a group uses, and removing the rest, as CCAGFA's GFAtrim does."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ccagfa._arrays import Flags, Floats, Ints
+from ccagfa._engine.posterior import Posterior
+from ccagfa._posterior.ordering import take_factors
+
+_LEAST_SIGNAL_SHARE = 0.01
+
+
+def _signal(p: Posterior) -> Floats:
+    return p.data_variance - p.sizes / p.group_tau
+
+
+def floored_groups(p: Posterior) -> Flags:
+    """(M,) the groups in which the noise leaves under 1% of the variance to explain."""
+    return _signal(p) < _LEAST_SIGNAL_SHARE * p.data_variance
+
+
+def strengths(p: Posterior, floor: bool = True) -> Floats:
+    """(M, K) each factor's prior variance in a group, over the group's signal variance.
+
+    A factor is active where this reaches the threshold. Without the floor, a group with no signal
+    passes any threshold, as in R.
+    """
+    signal = np.maximum(_signal(p), _LEAST_SIGNAL_SHARE * p.data_variance if floor else 0.0)
+    with np.errstate(divide="ignore"):
+        return p.sizes[:, None] / p.alpha / signal[:, None]
+
+
+def trim(p: Posterior, active: Flags, *, incomplete: bool = False) -> tuple[Posterior, Ints]:
+    """Drop the factors that are active nowhere and zero the other inactive loadings.
+
+    Returns the new posterior and the positions of its factors in the old one. `incomplete` says
+    that the training data had holes, so that `ZZ` overstates what each feature has seen.
+    """
+    active = np.asarray(active, dtype=bool)
+    kept = np.flatnonzero(active.any(axis=0))
+    q = take_factors(p, kept)
+    W = np.where(np.repeat(active[:, kept], p.sizes, axis=0), q.W, 0.0)
+    ZZ = q.Z.T @ q.Z + p.n_samples * q.cov_Z if len(q.Z) == p.n_samples else q.ZZ
+    if incomplete or len(p.tau) != len(p.sizes):
+        precision = _inverse(p.cov_W)[:, kept[:, None], kept]
+    else:
+        precision = p.tau[:, None, None] * ZZ + q.alpha[:, None, :] * np.eye(len(kept))
+    return replace(q, W=W, ZZ=ZZ, cov_W=_inverse(precision)), kept
+
+
+def _inverse(matrices: Floats) -> Floats:
+    """Of positive definite matrices whose diagonals span many orders of magnitude."""
+    scale = np.diagonal(matrices, axis1=1, axis2=2) ** -0.5
+    scales = scale[:, :, None] * scale[:, None, :]
+    inverse = np.linalg.inv(matrices * scales) * scales
+    return (inverse + inverse.mT) / 2
