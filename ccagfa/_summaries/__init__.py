@@ -1,0 +1,49 @@
+"""Statistics of a fitted model: tables with names, and the array-level pieces behind them."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ccagfa._summaries.comparison import match_factors
+    from ccagfa._summaries.factors import (
+        activity,
+        factor_table,
+        kind_counts,
+        variance_explained,
+        variance_kept,
+    )
+    from ccagfa._summaries.loadings import loading_table
+    from ccagfa._summaries.naming import factor_names
+    from ccagfa._summaries.overview import Summary, summary
+    from ccagfa._summaries.samples import align_labels, scores
+
+# A fit needs `variance` and `matching`, and must not load pandas for their sake.
+_HOMES = {
+    "comparison": "match_factors",
+    "factors": "activity factor_table kind_counts variance_explained variance_kept",
+    "loadings": "loading_table",
+    "naming": "factor_names",
+    "overview": "Summary summary",
+    "samples": "align_labels scores",
+}
+_HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}
+__all__ = [
+    "Summary",
+    "activity",
+    "align_labels",
+    "factor_names",
+    "factor_table",
+    "kind_counts",
+    "loading_table",
+    "match_factors",
+    "scores",
+    "summary",
+    "variance_explained",
+    "variance_kept",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)

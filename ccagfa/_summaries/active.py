@@ -1,0 +1,44 @@
+"""Which factors are active in which groups, and what kind of factor that makes each."""
+
+from typing import Literal
+
+import numpy as np
+
+from ccagfa._arrays import Flags, Floats, Ints
+from ccagfa._engine.posterior import Posterior
+from ccagfa._posterior.trimming import strengths
+from ccagfa._summaries.variance import group_sums
+
+Rule = Literal["trim", "alpha"]
+DEFAULT_THRESHOLDS = {"trim": 1e-3, "alpha": 10.0}  # GFAtrim's, and the paper's
+KINDS = ("shared", "partly shared", "private", "dropped")
+
+
+def threshold_of(threshold: float | None, rule: Rule) -> float:
+    """The threshold, checked, or the rule's default."""
+    if rule not in DEFAULT_THRESHOLDS:
+        raise ValueError(f"rule must be 'trim' or 'alpha'; got {rule!r}")
+    if threshold is None:
+        return DEFAULT_THRESHOLDS[rule]
+    if not threshold >= 0:
+        raise ValueError(f"threshold must be zero or positive; got {threshold!r}")
+    return float(threshold)
+
+
+def rule_values(p: Posterior, rule: Rule = "trim") -> Floats:
+    """(M, K) what the rule holds against its threshold: trim's strength, or alpha."""
+    return strengths(p) if rule == "trim" else p.alpha
+
+
+def active_flags(p: Posterior, threshold: float | None = None, rule: Rule = "trim") -> Flags:
+    """(M, K) flags. What an earlier trimming has zeroed stays inactive."""
+    threshold = threshold_of(threshold, rule)
+    values = rule_values(p, rule)
+    passed = values >= threshold if rule == "trim" else values < threshold
+    return passed & (group_sums(p, np.abs(p.W)) > 0)
+
+
+def kind_codes(active: Flags) -> Ints:
+    """(K,) positions in `KINDS`."""
+    counts = active.sum(axis=0)
+    return np.select([counts == 0, counts == 1, counts < len(active)], [3, 2, 1], default=0)

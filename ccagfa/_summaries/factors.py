@@ -1,0 +1,87 @@
+"""Tables of groups by factors."""
+
+from collections.abc import Hashable, Sequence
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
+from ccagfa._summaries.active import KINDS, Rule, active_flags, kind_codes
+from ccagfa._summaries.naming import factor_names
+from ccagfa._summaries.variance import variance_shares
+
+
+def label_index(labels: Sequence[Hashable], name: str) -> pd.Index:
+    return pd.Index(labels, name=name, tupleize_cols=False)
+
+
+def variance_explained(model: Model | NamedPosterior) -> pd.DataFrame:
+    """The share of each group's variance that each factor explains, as an (M + 1, K + 1) table.
+
+    The last column, "total", is the sum over factors: one minus the group's share of noise. The
+    last row, "total", is the share of all the data, in which every group weighs the same.
+    """
+    named = named_posterior(model)
+    shares = variance_shares(named.posterior)
+    shares = np.column_stack([shares, shares.sum(axis=1)])
+    groups, total = named.names.group_labels(), "total"
+    while total in groups:
+        total += "_"
+    return pd.DataFrame(
+        np.vstack([shares, shares.mean(axis=0)]),
+        index=label_index([*groups, total], "group"),
+        columns=[*factor_names(named.posterior.n_factors), "total"],
+    )
+
+
+def activity(
+    model: Model | NamedPosterior, threshold: float | None = None, *, rule: Rule = "trim"
+) -> pd.DataFrame:
+    """Whether each factor is active in each group, as an (M, K) table of booleans.
+
+    By the rule "trim" (GFAtrim's; threshold 1e-3 unless given) a factor is active where its prior
+    variance is at least that share of the group's signal. By the rule "alpha" (the paper's;
+    threshold 10) it is active where alpha is below the threshold, which depends on the units.
+    """
+    named = named_posterior(model)
+    return pd.DataFrame(
+        active_flags(named.posterior, threshold, rule),
+        index=label_index(named.names.group_labels(), "group"),
+        columns=factor_names(named.posterior.n_factors),
+    )
+
+
+def factor_table(
+    model: Model | NamedPosterior, threshold: float | None = None, *, rule: Rule = "trim"
+) -> pd.DataFrame:
+    """A row a factor: its `kind`, its `n_groups` and `groups`, and its share of the `variance`."""
+    named = named_posterior(model)
+    active = active_flags(named.posterior, threshold, rule)
+    groups = named.names.group_labels()
+    return pd.DataFrame(
+        {
+            "kind": [KINDS[code] for code in kind_codes(active)],
+            "n_groups": active.sum(axis=0),
+            "groups": [tuple(compress(groups, column)) for column in active.T],
+            "variance": variance_shares(named.posterior).mean(axis=0),
+        },
+        index=label_index(factor_names(active.shape[1]), "factor"),
+    )
+
+
+def kind_counts(
+    model: Model | NamedPosterior, threshold: float | None = None, *, rule: Rule = "trim"
+) -> dict[str, int]:
+    """How many factors are shared (by all groups), partly shared, private and dropped."""
+    codes = kind_codes(active_flags(named_posterior(model).posterior, threshold, rule))
+    return dict(zip(KINDS, np.bincount(codes, minlength=len(KINDS)).tolist(), strict=True))
+
+
+def variance_kept(
+    model: Model | NamedPosterior, threshold: float | None = None, *, rule: Rule = "trim"
+) -> float:
+    """The part of the explained variance, from 0 to 1, in active (group, factor) pairs."""
+    p = named_posterior(model).posterior
+    shares, active = variance_shares(p), active_flags(p, threshold, rule)
+    return float((shares * active).sum() / shares.sum()) if shares.any() else 1.0

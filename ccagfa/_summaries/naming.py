@@ -1,0 +1,63 @@
+"""The labels of a model's factors, groups and features, and finding one by its label."""
+
+from collections.abc import Hashable, Sequence
+from numbers import Integral
+
+from ccagfa._posterior.named import NamedPosterior
+
+Factor = int | str  # a position from 0, or a name such as "factor1"
+
+
+def factor_names(n_factors: int) -> list[str]:
+    return [f"factor{k + 1}" for k in range(n_factors)]
+
+
+def feature_labels(named: NamedPosterior) -> list[tuple[Hashable, Hashable]]:
+    """(group, feature) for each of the D features; positions stand in for missing names."""
+    names, sizes = named.names, named.posterior.sizes
+    return [
+        (group, feature)
+        for group, features, size in zip(names.group_labels(), names.features, sizes, strict=True)
+        for feature in (range(size) if features is None else features)
+    ]
+
+
+def group_titles(named: NamedPosterior) -> list[str]:
+    """The groups' names as text for a reader."""
+    if named.names.groups is None:
+        return [f"group {m}" for m in named.names.group_labels()]
+    return [str(group) for group in named.names.groups]
+
+
+def factor_position(factor: Factor, n_factors: int) -> int:
+    names = factor_names(n_factors)
+    if isinstance(factor, str) and factor in names:
+        return names.index(factor)
+    if isinstance(factor, Integral) and -n_factors <= int(factor) < n_factors:
+        return int(factor) % n_factors
+    if not names:
+        raise ValueError(f"there is no factor {factor!r}: the model has no factors")
+    raise ValueError(
+        f"there is no factor {factor!r}: give a position from 0 to {n_factors - 1}, "
+        f"or a name from 'factor1' to {names[-1]!r}"
+    )
+
+
+def group_position(group: Hashable, named: NamedPosterior) -> int:
+    """The group with this name or, failing that, at this position."""
+    labels = named.names.group_labels()
+    if group in labels:
+        return labels.index(group)
+    if isinstance(group, Integral) and -len(labels) <= int(group) < len(labels):
+        return int(group) % len(labels)
+    raise ValueError(f"there is no group {group!r}: the groups are {listing(labels, 8)}")
+
+
+def listing(items: Sequence[Hashable], most: int) -> str:
+    """`a, b, c and 7 more`."""
+    shown = ", ".join(str(item) for item in items[:most])
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
