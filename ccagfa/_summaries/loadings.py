@@ -1,19 +1,86 @@
 """Loadings with their posterior intervals."""
 
+from collections.abc import Hashable
 from statistics import NormalDist
 
 import numpy as np
 import pandas as pd
 
-from ccagfa._arrays import Floats
+from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.posterior import Posterior
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
-from ccagfa._summaries.naming import Factor, factor_names, factor_position, feature_labels
+from ccagfa._summaries.naming import (
+    Factor,
+    factor_names,
+    factor_position,
+    feature_labels,
+    group_position,
+)
+
+_MOST_SCALE_RATIO = 3  # groups further apart than this are taken to be in different units
 
 
-def relative_loadings(p: Posterior) -> Floats:
-    """(D, K) loadings over the typical standard deviation of their group's features."""
-    return p.W / np.repeat(np.sqrt(p.data_variance / p.sizes), p.sizes)[:, None]
+def feature_groups(p: Posterior) -> Ints:
+    """(D,) the group of each feature."""
+    return np.repeat(np.arange(len(p.sizes)), p.sizes)
+
+
+def group_deviations(p: Posterior) -> Floats:
+    """(M,) the typical standard deviation of each group's features."""
+    return np.sqrt(p.data_variance / p.sizes)
+
+
+class LoadingView:
+    """The loadings of one group or of all, on a scale on which they compare.
+
+    With `relative` they are divided by their group's typical standard deviation; None does so
+    only when the groups' scales differ.
+    """
+
+    def __init__(
+        self, named: NamedPosterior, group: Hashable | None = None, relative: bool | None = None
+    ) -> None:
+        p = self._posterior = named.posterior
+        self.features = np.arange(len(p.W))
+        if group is not None:
+            self.features = self.features[p.slices[group_position(group, named)]]
+        self.groups = feature_groups(p)[self.features]
+        scale = group_deviations(p)[self.groups]
+        if relative is None:
+            relative = bool(scale.max() > _MOST_SCALE_RATIO * scale.min())
+        self._scale = scale if relative else np.ones(len(scale))
+        self.W = p.W[self.features] / self._scale[:, None]
+        self.quantity = "loading / SD of its group" if relative else "loading"
+        labels = feature_labels(named)
+        self.names = [
+            labels[d][1] if named.names.features[m] is not None else f"feature {labels[d][1]}"
+            for d, m in zip(self.features.tolist(), self.groups.tolist(), strict=True)
+        ]
+
+    def top(self, factor: int, n: int) -> Ints:
+        """The rows of the factor's n largest loadings, the largest first, without zeros."""
+        rows = np.argsort(-np.abs(self.W[:, factor]), kind="stable")[:n]
+        return rows[self.W[rows, factor] != 0]
+
+    def leading(self, n: int) -> Ints:
+        """n rows in the model's order, which the factors pick in turns, each its next largest."""
+        if len(self.W) <= n:
+            return np.arange(len(self.W))
+        picks = np.argsort(-np.abs(self.W), axis=0, kind="stable")[:n].ravel()
+        _, first = np.unique(picks, return_index=True)
+        return np.sort(picks[np.sort(first)[:n]])
+
+    def reach(self, factor: int, level: float) -> Floats:
+        """Half the width of each row's posterior interval."""
+        return _reach(self._posterior, [factor], level)[self.features, 0] / self._scale
+
+
+def _reach(p: Posterior, factors: list[int], level: float) -> Floats:
+    if not 0 < level < 1:
+        raise ValueError(f"level must lie between 0 and 1, such as 0.9; got {level!r}")
+    deviations = np.sqrt(p.cov_W[:, factors, factors])[p.block]
+    # Trimming sets a loading to exactly zero, and leaves no doubt about it.
+    return NormalDist().inv_cdf((1 + level) / 2) * deviations * (p.W[:, factors] != 0)
 
 
 def loading_table(
@@ -26,8 +93,6 @@ def loading_table(
     factor gives D rows, the largest relative loading first, indexed by the feature's position.
     None gives D x K rows in the model's order, with a first column `factor`.
     """
-    if not 0 < level < 1:
-        raise ValueError(f"level must lie between 0 and 1, such as 0.9; got {level!r}")
     named = named_posterior(model)
     n_features, n_factors = named.posterior.W.shape
     if factor is not None:
@@ -41,9 +106,7 @@ def loading_table(
 def _rows(named: NamedPosterior, factors: list[int], level: float) -> pd.DataFrame:
     p = named.posterior
     loadings = p.W[:, factors].T.ravel()
-    deviations = np.sqrt(p.cov_W[:, factors, factors])[p.block].T.ravel()
-    # Trimming sets a loading to exactly zero, and leaves no doubt about it.
-    reach = NormalDist().inv_cdf((1 + level) / 2) * deviations * (loadings != 0)
+    reach = _reach(p, factors, level).T.ravel()
     groups, features = (
         np.tile(np.fromiter(labels, object), len(factors))
         for labels in zip(*feature_labels(named), strict=True)
@@ -55,6 +118,6 @@ def _rows(named: NamedPosterior, factors: list[int], level: float) -> pd.DataFra
             "loading": loadings,
             "lower": loadings - reach,
             "upper": loadings + reach,
-            "relative": relative_loadings(p)[:, factors].T.ravel(),
+            "relative": loadings / np.tile(group_deviations(p)[feature_groups(p)], len(factors)),
         }
     )

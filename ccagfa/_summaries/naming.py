@@ -57,7 +57,3 @@ def listing(items: Sequence[Hashable], most: int) -> str:
     """`a, b, c and 7 more`."""
     shown = ", ".join(str(item) for item in items[:most])
     return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -5,13 +5,13 @@ from html import escape
 
 import pandas as pd
 
+from ccagfa._groups.wording import counted
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
 from ccagfa._summaries.active import active_flags
 from ccagfa._summaries.factors import factor_table, kind_counts, label_index
-from ccagfa._summaries.naming import counted, listing
+from ccagfa._summaries.naming import listing
 from ccagfa._summaries.variance import variance_shares
 
-NO_FACTORS = "No factors: the model finds only noise, and predicts each feature's mean."
 _MOST_ROWS = 30
 _Cells = list[list[str]]
 
@@ -108,7 +108,7 @@ def _fit_line(named: NamedPosterior) -> str:
 
 def _factors_line(counts: dict[str, int]) -> str:
     if not any(counts.values()):
-        return NO_FACTORS.replace("No factors", "none").rstrip(".")
+        return "no factors; the model finds only noise, and predicts each feature's mean"
     kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items() if count)
     return f"{sum(counts.values())} ({kinds})"
 

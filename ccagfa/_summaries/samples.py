@@ -6,20 +6,22 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ccagfa._groups.names import Labels
+from ccagfa._groups.wording import listed
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
-from ccagfa._summaries.naming import factor_names, listing
+from ccagfa._summaries.naming import factor_names
 
 
-def sample_index(named: NamedPosterior) -> pd.Index:
-    samples = named.names.samples
-    return pd.RangeIndex(len(named.posterior.Z)) if samples is None else pd.Index(samples)
+def _index(names: Labels | None, count: int) -> pd.Index:
+    return pd.RangeIndex(count) if names is None else pd.Index(names)
 
 
 def scores(model: Model | NamedPosterior) -> pd.DataFrame:
     """The factors' posterior means in the training samples, as an (N, K) table."""
     named = named_posterior(model)
     Z = named.posterior.Z
-    return pd.DataFrame(Z, index=sample_index(named), columns=factor_names(Z.shape[1]), copy=True)
+    samples = _index(named.names.samples, len(Z))
+    return pd.DataFrame(Z, index=samples, columns=factor_names(Z.shape[1]), copy=True)
 
 
 def align_labels(model: Model | NamedPosterior, labels: Any) -> pd.DataFrame:
@@ -30,54 +32,51 @@ def align_labels(model: Model | NamedPosterior, labels: Any) -> pd.DataFrame:
     model's samples have no names. A dict of columns is read as a DataFrame.
     """
     named = named_posterior(model)
-    samples = sample_index(named)
+    return align_rows(labels, named.names.samples, len(named.posterior.Z), "sample")
+
+
+def align_rows(labels: Any, names: Labels | None, count: int, noun: str) -> pd.DataFrame:
+    """`align_labels` for any `count` things with these names."""
     if isinstance(labels, Mapping) and any(np.ndim(column) for column in labels.values()):
-        return pd.concat([_as_table(column, named).set_axis([name], axis=1)
-                          for name, column in labels.items()], axis=1)  # fmt: skip
-    return _as_table(labels, named).set_axis(samples)
-
-
-def _as_table(labels: Any, named: NamedPosterior) -> pd.DataFrame:
+        tables = [
+            align_rows(column, names, count, noun).set_axis([title], axis=1)
+            for title, column in labels.items()
+        ]
+        return pd.concat(tables, axis=1)
     if np.isscalar(labels):
-        raise TypeError(f"labels must hold a value for each sample; got {labels!r}")
-    samples = sample_index(named)
+        raise TypeError(f"labels must hold a value for each {noun}; got {labels!r}")
+    table, wanted = _as_table(labels), _index(names, count)
     indexed = isinstance(labels, pd.Series | pd.DataFrame | Mapping)
-    if not isinstance(labels, pd.DataFrame) and getattr(labels, "ndim", 1) == 1:
-        series = pd.Series(labels)
-        labels = series.to_frame("label" if series.name is None else series.name)
-    table = pd.DataFrame(labels)
-    if indexed and (named.names.samples is not None or _are_positions(table.index, samples)):
-        aligned = _by_name(table, samples)
-        if aligned is not None:
-            return aligned
-    if len(table) != len(samples):
-        raise ValueError(f"there are {len(table):,} labels for {len(samples):,} samples")
-    return table.set_axis(samples)
+    # An index that only counts rows names nothing, unless the names are such numbers too.
+    counts_rows = table.index.equals(pd.RangeIndex(len(table)))
+    if indexed and names is not None and (not counts_rows or wanted.isin(table.index).all()):
+        return _by_name(table, wanted, noun)
+    if len(table) != count:
+        raise ValueError(f"there are {len(table):,} labels for {count:,} {noun}s")
+    return table.set_axis(wanted)
 
 
-def _are_positions(index: pd.Index, samples: pd.Index) -> bool:
-    """Whether the index holds the row numbers, in any order."""
-    return len(index) == len(samples) and index.is_unique and bool(index.isin(samples).all())
+def _as_table(labels: Any) -> pd.DataFrame:
+    if getattr(labels, "ndim", 1) != 1:
+        return pd.DataFrame(labels)
+    series = pd.Series(labels)
+    return series.to_frame("label" if series.name is None else series.name)
 
 
-def _by_name(table: pd.DataFrame, samples: pd.Index) -> pd.DataFrame | None:
-    """The table's rows for these samples, or None when its index only counts its rows."""
-    if table.index.equals(samples):
+def _by_name(table: pd.DataFrame, wanted: pd.Index, noun: str) -> pd.DataFrame:
+    if table.index.equals(wanted):
         return table
-    counts_rows = isinstance(table.index, pd.RangeIndex) and table.index.start == 0
-    keys = samples
-    if not counts_rows and not table.index.isin(samples).any():
-        # Files and R give sample names as text, where pandas reads numbers.
-        table, keys = table.set_axis(table.index.map(str)), samples.map(str)
+    keys = wanted
+    if not table.index.isin(wanted).any():
+        # Files and R give names as text, where pandas reads numbers.
+        table, keys = table.set_axis(table.index.map(str)), wanted.map(str)
     found = table[table.index.isin(keys)]
-    if found.empty and counts_rows:
-        return None
-    if found.empty:
+    if len(found) == 0:
         raise ValueError(
-            f"the labels name none of the model's samples: they are for "
-            f"{listing(table.index, 3)}, and the samples are {listing(samples, 3)}"
+            f"the labels name none of the model's {noun}s: they are for "
+            f"{listed(table.index)}, and the {noun}s are {listed(wanted)}"
         )
     if not found.index.is_unique:
         repeated = found.index[found.index.duplicated()].unique()
-        raise ValueError(f"the labels list a sample more than once: {listing(repeated, 5)}")
-    return found.reindex(keys).set_axis(samples)
+        raise ValueError(f"the labels list a {noun} more than once: {listed(repeated)}")
+    return found.reindex(keys).set_axis(wanted)

@@ -1,0 +1,58 @@
+"""A model held against data: predicted beside observed values, and canonical correlations."""
+
+from collections.abc import Hashable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccagfa._arrays import Floats
+from ccagfa._posterior.correlation import canonical_correlations
+from ccagfa._posterior.named import named_posterior
+from ccagfa._posterior.prediction import predict_each, predict_groups
+from ccagfa._summaries.loadings import group_deviations
+from ccagfa._summaries.naming import group_position, group_titles
+
+
+class Agreement(NamedTuple):
+    """The n observed cells of one group, in the centred units that were fitted."""
+
+    group: str
+    observed: Floats  # (n,)
+    predicted: Floats  # (n,)
+    deviation: float  # the typical standard deviation of the group's features in training
+
+
+def r_squared(observed: Floats, predicted: Floats) -> float:
+    """The share of squared error saved against predicting the training means; NaN without any."""
+    baseline = float(observed @ observed)
+    return 1 - float(np.sum((observed - predicted) ** 2)) / baseline if baseline else np.nan
+
+
+def agreements(model: Any, X: Any, target: Hashable | None = None) -> list[Agreement]:
+    """The target, or else each group that has data, as predicted from all the other groups."""
+    named = named_posterior(model)
+    p, titles, groups = named.posterior, group_titles(named), model._centred_groups(X)
+    if sum(Y is not None for Y in groups) < 2:
+        raise ValueError("X needs at least two groups: one to predict, and one to predict it from")
+    if target is None:
+        means = dict(enumerate(predict_each(p, groups)[0]))
+    else:
+        m = group_position(target, named)
+        means = {m: predict_groups(p, groups, [m])[0][0]}
+    deviations = group_deviations(p)
+    found = [
+        Agreement(titles[m], groups[m][seen], mean[seen], deviations[m])
+        for m, mean in means.items()
+        if groups[m] is not None and (seen := ~np.isnan(groups[m])).any()
+    ]
+    if not found:
+        raise ValueError(f"X has no values of {target!r} to hold the predictions against")
+    return found
+
+
+def correlations(model: Any, X: Any = None) -> Floats:
+    """(K,) canonical correlations: in `X`, or else as the fit recorded or the model implies."""
+    p = named_posterior(model).posterior
+    if X is None and hasattr(model, "correlations_"):
+        return np.asarray(model.correlations_, dtype=float)
+    return canonical_correlations(p, None if X is None else model._centred_groups(X))

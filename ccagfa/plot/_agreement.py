@@ -1,0 +1,119 @@
+"""How well the groups predict each other."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
+from ccagfa._summaries import agreement
+from ccagfa._summaries.active import active_flags
+from ccagfa.plot._canvas import NO_FACTORS, axes_for, legend, note, points, say
+from ccagfa.plot._colouring import (
+    MOST_POINTS,
+    Category,
+    category_legend,
+    scatter,
+    scatter_categories,
+    thinned,
+)
+from ccagfa.plot._style import BLUE, GREY, INK, LITERAL, MARKERS, MUTED, PALETTE, SMALL, shorten
+from ccagfa.plot._ticks import number_factors
+
+
+def predictions(
+    model: Model, X: Any, target: Hashable | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """Each observed cell against its prediction from the other groups.
+
+    Values are centred, so that differences between the features' means do not pass for skill. R²
+    is the share of squared error saved against predicting the training means.
+
+    Parameters
+    ----------
+    model : fitted estimator or R-style model
+    X : groups of shape (n, D_m)
+        In any form that the model predicts from. Held-out rows give an honest picture.
+    target : name or position, optional
+        The group to predict. By default each is, in units of its own standard deviation.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+        Of more than 20,000 cells it shows a random 20,000; R² counts them all.
+    """
+    found = agreement.agreements(model, X, target)
+    units = [one.deviation if target is None else 1 for one in found]
+    observed = np.concatenate([one.observed / u for one, u in zip(found, units, strict=True)])
+    predicted = np.concatenate([one.predicted / u for one, u in zip(found, units, strict=True)])
+    cells = thinned(len(observed), MOST_POINTS)
+    coloured = 1 < len(found) <= len(PALETTE)
+    ax = axes_for(ax, (6.6 if coloured else 4.8, 4.6))
+    if coloured:
+        owners = np.searchsorted(np.cumsum([len(one.observed) for one in found]), cells, "right")
+        groups = [
+            Category(_scored_name(one), owners == m, PALETTE[m], MARKERS[m])
+            for m, one in enumerate(found)
+        ]
+        scatter_categories(ax, observed[cells], predicted[cells], groups)
+        category_legend(ax, groups, None)
+    else:
+        scatter(ax, observed[cells], predicted[cells], None)
+    limits = np.array([ax.get_xlim(), ax.get_ylim()])
+    ax.set(xlim=(limits.min(), limits.max()), ylim=(limits.min(), limits.max()), aspect="equal")
+    ax.axline((0, 0), (limits.max(), limits.max()), color=MUTED, linewidth=0.8, linestyle="--")
+    what = "(centred, in group SDs)" if target is None else f"{shorten(found[0].group)} (centred)"
+    ax.set_xlabel(f"observed {what}", **LITERAL)
+    ax.set_ylabel("predicted from the other groups")
+    shown = f"; a random {len(cells):,} of {len(observed):,} cells" * (len(cells) < len(observed))
+    note(ax, f"R² = {agreement.r_squared(observed, predicted):.2f}{shown}")
+    return ax
+
+
+def _scored_name(one: agreement.Agreement) -> str:
+    return f"{shorten(one.group, 18)} (R² = {agreement.r_squared(one.observed, one.predicted):.2f})"
+
+
+def correlations(
+    model: Model | NamedPosterior,
+    X: Any = None,
+    *,
+    threshold: float | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """The canonical correlation of each of the K factors of a model of two groups.
+
+    Parameters
+    ----------
+    model : fitted estimator or R-style model
+    X : two groups of shape (n, D_m), optional
+        The data to correlate. Without, a `BayesianCCA` shows its `correlations_`, and any other
+        model the correlations that it implies.
+    threshold : float, optional
+        Trim's threshold (1e-3 by default), which decides the factors that count as shared.
+    ax : Axes, optional
+
+    Returns
+    -------
+    Axes
+    """
+    values = agreement.correlations(model, X)
+    if not len(values):
+        return say(ax, NO_FACTORS)
+    shared = active_flags(named_posterior(model).posterior, threshold).all(axis=0)
+    ax = axes_for(ax, (float(np.clip(0.42 * len(values) + 1.2, 3.6, 9)), 3.4))
+    bars = ax.bar(np.arange(len(values)), values, 0.72, color=np.where(shared, BLUE, GREY))
+    if points(ax)[0] / len(values) > 2.5 * SMALL:
+        texts = [f"{value:z.2f}" for value in values]
+        ax.bar_label(bars, texts, padding=2, fontsize=SMALL - 0.5, color=INK)
+    ax.axhline(0, color=MUTED, linewidth=0.8)
+    low = values.min() - 0.1 if values.min() < 0 else 0
+    ax.set(xlim=(-0.7, len(values) - 0.3), ylim=(low, 1.08), ylabel="canonical correlation")
+    number_factors(ax, len(values))
+    kinds = ((BLUE, "shared", shared), (GREY, "not shared", ~shared))
+    entries = [(Patch(color=colour), kind) for colour, kind, flags in kinds if flags.any()]
+    legend(ax, entries, above=True)
+    return ax

@@ -1,0 +1,96 @@
+"""Axes, and what goes around them. Nothing here outlives `ax.clear()`."""
+
+import textwrap
+from collections.abc import Sequence
+from typing import Any
+
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colorbar import Colorbar
+from matplotlib.transforms import Bbox
+
+from ccagfa.plot._style import LITERAL, MUTED, SMALL, shorten
+
+NO_FACTORS = "No factors: the model finds only noise."
+
+
+def axes_for(ax: Axes | None, size: tuple[float, float] = (5.6, 4.0)) -> Axes:
+    """`ax`, or a new pyplot figure of `size` inches, with light frame and ticks."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        ax = plt.figure(figsize=size, layout="compressed").add_subplot()
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.tick_params(labelsize=SMALL)
+    return ax
+
+
+def points(ax: Axes) -> tuple[float, float]:
+    """The width and height of the axes, in points."""
+    scale = 72 / ax.figure.dpi
+    return ax.bbox.width * scale, ax.bbox.height * scale
+
+
+def say(ax: Axes | None, message: str) -> Axes:
+    """A message in place of a plot that has nothing to show."""
+    ax = axes_for(ax, (5.0, 1.5))
+    ax.set_axis_off()
+    text = textwrap.fill(message, max(20, int(points(ax)[0] / 5.5)))
+    ax.text(0.5, 0.5, text, ha="center", va="center", color=MUTED, transform=ax.transAxes)
+    return ax
+
+
+def note(ax: Axes, text: str) -> None:
+    """Small print above the top right corner."""
+    ax.set_title(text, loc="right", fontsize=SMALL, color=MUTED, **LITERAL)
+
+
+def legend(
+    ax: Axes, entries: Sequence[tuple[Artist, str]], *, title: object = None, above: bool = False
+) -> None:
+    """A legend outside the data, at the right or in one row above."""
+    place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
+    if above:
+        place = {"loc": "lower left", "bbox_to_anchor": (0, 1.01), "ncols": len(entries)}
+    # Matplotlib skips labels that start with an underscore, so the names go in afterwards.
+    box = ax.legend(
+        [handle for handle, _ in entries],
+        ["name"] * len(entries),
+        title=None if title is None else shorten(title, 24),
+        frameon=False,
+        fontsize=SMALL,
+        title_fontsize=SMALL + 0.5,
+        alignment="left",
+        borderaxespad=0,
+        handlelength=1.2,
+        handletextpad=0.5,
+        columnspacing=1.2,
+        **place,
+    )
+    box.get_title().set(**LITERAL)
+    for text, (_, name) in zip(box.get_texts(), entries, strict=True):
+        text.set(text=name, **LITERAL)
+
+
+class _Beside:
+    """Places a colour bar at a size in inches, which a share of the axes would not keep."""
+
+    def __init__(self, ax: Axes) -> None:
+        self._ax = ax
+
+    def __call__(self, bar: Axes, renderer: object) -> Bbox:
+        box, inch = self._ax.bbox, self._ax.figure.dpi
+        height = min(box.height, 2.2 * inch)
+        pixels = Bbox.from_bounds(box.x1 + 0.14 * inch, box.y1 - height, 0.11 * inch, height)
+        return pixels.transformed(self._ax.figure.transSubfigure.inverted())
+
+
+def colour_bar(ax: Axes, colours: ScalarMappable, title: object, **options: Any) -> Colorbar:
+    inset = ax.inset_axes((1.03, 0, 0.03, 1))
+    inset.set_axes_locator(_Beside(ax))
+    bar = Colorbar(inset, colours, **options)
+    bar.set_label(shorten(title), fontsize=SMALL, **LITERAL)
+    inset.spines["outline"].set_visible(False)
+    inset.tick_params(labelsize=SMALL, length=2)
+    return bar

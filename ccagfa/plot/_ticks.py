@@ -1,0 +1,93 @@
+"""Ticks for rows of names and columns of factors, thinned to the room at the time of drawing."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import Formatter, FuncFormatter, Locator
+
+from ccagfa._arrays import Floats
+from ccagfa.plot._canvas import points
+from ccagfa.plot._style import LITERAL, SMALL, shorten
+
+_ROUND_STEPS = (1, 2, 5, 10, 20, 50, 100, 200, 500)
+
+
+class _RowLocator(Locator):
+    """Those of some heights that leave each other a line of text. Zooming in shows more."""
+
+    axis: Any
+
+    def __init__(self, heights: Floats) -> None:
+        self._heights = heights
+
+    def __call__(self) -> list[float]:
+        low, high = sorted(self.axis.get_view_interval())
+        visible = self._heights[(self._heights >= low) & (self._heights <= high)]
+        line = SMALL * (high - low) / max(points(self.axis.axes)[1], 1)
+        if len(visible) < 2 or np.diff(visible).min() >= line:
+            return visible.tolist()
+        # Once names are left out, a looser list reads better and draws sooner.
+        gap = line * (1.15 if len(visible) * line < high - low else 1.7)
+        kept = [float(visible[0])]
+        for height in visible.tolist():
+            if height - kept[-1] >= gap:
+                kept.append(height)
+        return kept
+
+
+class _NameFormatter(Formatter):
+    axis: Any
+
+    def __init__(self, names: dict[float, object], most: int) -> None:
+        self._names, self._most = names, most
+
+    def __call__(self, x: float, pos: int | None = None) -> str:
+        return shorten(self._names.get(x, self._names.get(round(x), "")), self._most)
+
+    def format_ticks(self, values: list[float]) -> list[str]:
+        # Ticks are made on demand, and new ones do not inherit these settings.
+        for tick in self.axis.get_major_ticks(len(values)):
+            for label in (tick.label1, tick.label2):
+                label.set_parse_math(LITERAL["parse_math"])
+                label.set_usetex(LITERAL["usetex"])
+        return super().format_ticks(values)
+
+
+class _FactorLocator(Locator):
+    """The columns of factors with round numbers; column 0 is factor 1."""
+
+    axis: Any
+
+    def __init__(self, n_factors: int) -> None:
+        self._count = n_factors
+
+    def __call__(self) -> list[float]:
+        low, high = sorted(self.axis.get_view_interval())
+        column = points(self.axis.axes)[0] / (high - low)
+        needed = SMALL * (0.65 * len(str(self._count)) + 0.5)
+        step = next((step for step in _ROUND_STEPS if step * column >= needed), self._count)
+        numbers = {*range(step, self._count + 1, step), *([1] if step > 2 else [])}
+        return [number - 1 for number in sorted(numbers) if low <= number - 1 <= high]
+
+
+def name_rows(
+    axis: Axis, names: Sequence[object], heights: Floats | None = None, most: int = 28
+) -> None:
+    """Put names along a y axis, at 0, 1, ... or at rising `heights`."""
+    heights = np.arange(len(names), dtype=float) if heights is None else heights
+    axis.set_major_locator(_RowLocator(heights))
+    axis.set_major_formatter(_NameFormatter(dict(zip(heights.tolist(), names, strict=True)), most))
+
+
+def number_factors(ax: Axes, n_factors: int) -> None:
+    """Number the columns 0, 1, ... as factors 1, 2, ..."""
+    ax.xaxis.set_major_locator(_FactorLocator(n_factors))
+    ax.xaxis.set_major_formatter(FuncFormatter(_factor_number))
+    ax.set_xlabel("factor")
+
+
+def _factor_number(column: float, position: int | None) -> str:
+    return str(round(column) + 1)
