@@ -1,0 +1,42 @@
+"""Wording shared by the readers' errors and warnings."""
+
+import sys
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from types import FrameType
+
+
+def note(message: str) -> None:
+    """Warn of a decision that a reader took, at the line of the user's call."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    while frame and frame.f_globals.get("__name__", "").startswith("ccagfa."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+def shown(value: object) -> str:
+    """A user's text in quotes, short and on one line."""
+    text = str(value)
+    return repr(text if len(text) <= 60 else text[:57] + "...")
+
+
+def listed(values: Iterable[object], most: int = 6) -> str:
+    items = list(values)
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(shown, items[:most])) + rest
+
+
+@contextmanager
+def parsing(path: object, kind: str, advice: str = "") -> Iterator[None]:
+    """Turn whatever a library raises on a malformed file into one error that names the file."""
+    try:
+        yield
+    except (MemoryError, PermissionError):
+        raise
+    except Exception as error:
+        detail = str(error)[:120] or type(error).__name__
+        raise ValueError(
+            f"{path} is truncated, damaged or not {kind} ({detail}){advice}"
+        ) from error

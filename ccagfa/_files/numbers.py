@@ -1,0 +1,148 @@
+"""Cells of text as numbers, under one decimal mark for the whole table."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable
+from itertools import islice
+
+import numpy as np
+
+from ccagfa._arrays import Floats
+from ccagfa._files.messages import shown
+
+MISSING = frozenset(
+    spelling
+    for word in ("", ".", "NA", "N/A", "#N/A", "<NA>", "NaN", "Null", "None")
+    for spelling in (word, word.lower(), word.upper())
+)
+_NAN_IF_MISSING = dict.fromkeys(MISSING, "nan")
+_WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "infinity": math.inf}
+_PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", re.ASCII)
+_GROUPED = {
+    mark: re.compile(rf"[+-]?[1-9]\d{{0,2}}([{other} '’]\d{{3}})+(\{mark}\d*)?", re.ASCII)
+    for mark, other in (".,", ",.")
+}
+_MARK_NAMES = {".": "point", ",": "comma"}
+
+
+class StoredNumber(str):
+    """The text of a cell that a workbook stores as a number, so that no decimal mark applies."""
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """A cell's value: NaN if it is missing, None if it is not a number."""
+    if isinstance(cell, StoredNumber):
+        return float(cell)
+    if not cell.isascii():
+        if any(c.isdigit() and not c.isdecimal() for c in cell):  # 10² is not 102
+            return None
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    cell = cell.strip()
+    if cell in MISSING:
+        return math.nan
+    if _GROUPED[decimal].fullmatch(cell):
+        cell = re.sub(rf"[^\d+\-\{decimal}]", "", cell)
+    if decimal == "," and "." in cell:
+        return None
+    cell = cell.replace(decimal, ".")
+    return float(cell) if _PLAIN.fullmatch(cell) else _WORDS.get(cell.lower().lstrip("+-"))
+
+
+def any_number(cell: str) -> float | None:
+    """A cell's value under either decimal mark."""
+    value = parse_number(cell, ".")
+    return parse_number(cell, ",") if value is None else value
+
+
+def is_text(cell: str) -> bool:
+    return any_number(cell) is None
+
+
+def is_number(cell: str) -> bool:
+    value = any_number(cell)
+    return value is not None and not math.isnan(value)
+
+
+def is_fraction(cell: str) -> bool:
+    value = any_number(cell)
+    return value is not None and math.isfinite(value) and not value.is_integer()
+
+
+class NumberReader:
+    """Converts a table's cells batch by batch. The first batch with a decimal mark settles it."""
+
+    def __init__(self, decimal: str | None, separator: str | None) -> None:
+        self.decimal = decimal
+        self.separator = separator  # None in a workbook
+
+    def convert(self, cells: list[str], locate: Callable[[int], str]) -> Floats:
+        """The cells' values. `locate` words a cell's place, given its position in `cells`."""
+        joined = "\0".join(cells)
+        if self.decimal is None and ("." in joined or "," in joined):
+            self.decimal = self._find_decimal(cells, locate)
+        values = self._convert_plain(cells, joined)
+        if values is None:
+            values = np.array([self._convert_one(cells, i, locate) for i in range(len(cells))])
+        if (infinite := np.flatnonzero(np.isinf(values))).size:
+            i = int(infinite[0])
+            raise ValueError(
+                f"{locate(i)}: {shown(cells[i])} is infinite; write NA if it is missing"
+            )
+        return values
+
+    def _convert_plain(self, cells: list[str], joined: str) -> Floats | None:
+        """The fast way, for batches that hold only plain numbers and missing values."""
+        if "_" in joined:  # float() would read 1_2 as 12
+            return None
+        if self.decimal == ",":
+            if "." in joined:
+                return None
+            cells = joined.replace(",", ".").split("\0")
+        for spelled in (cells, map(_NAN_IF_MISSING.get, cells, cells)):
+            try:
+                return np.fromiter(map(float, spelled), np.float64, len(cells))
+            except ValueError:
+                continue
+        return None
+
+    def _convert_one(self, cells: list[str], i: int, locate: Callable[[int], str]) -> float:
+        cell, decimal = cells[i], self.decimal or "."
+        value = parse_number(cell, decimal)
+        if value is not None:
+            return value
+        if is_number(cell):
+            reason = f"is not a number when the decimal mark is a {_MARK_NAMES[decimal]}"
+        elif cell.startswith("#"):
+            reason = "is a spreadsheet error; correct it, or write NA if the value is missing"
+        else:
+            reason = "is not a number; a group holds only numbers, and NA for a missing value"
+        raise ValueError(f"{locate(i)}: {shown(cell)} {reason}")
+
+    def _find_decimal(self, cells: list[str], locate: Callable[[int], str]) -> str | None:
+        marked = (
+            i
+            for i, cell in enumerate(cells)
+            if ("." in cell or "," in cell) and type(cell) is str and is_number(cell)
+        )
+        votes, unclear = {".": 0, ",": 0}, []
+        for i in islice(marked, 1000):
+            marks = [mark for mark in votes if parse_number(cells[i], mark) is not None]
+            if len(marks) == 1:
+                votes[marks[0]] += 1
+            else:
+                unclear.append(i)
+        if any(votes.values()):
+            return max(votes, key=votes.__getitem__)
+        return self._settle(cells, unclear[0], locate) if unclear else None
+
+    def _settle(self, cells: list[str], i: int, locate: Callable[[int], str]) -> str:
+        """Decide for a table in which every mark could also separate thousands, as in 1,234."""
+        mark = "." if "." in cells[i] else ","
+        usual = "," if self.separator == ";" else "."
+        if mark == usual or (mark == "." and not any(map(str.isdigit, cells))):
+            return mark
+        raise ValueError(
+            f"{locate(i)}: the {_MARK_NAMES[mark]} in {shown(cells[i])} could be a decimal mark or "
+            'a thousands separator; name the decimal mark with decimal="." or decimal=","'
+        )
