@@ -13,7 +13,8 @@ _HOMES = {
     ),
     "_estimators": "GroupFactorAnalysis BayesianCCA select_rank RankSelection",
     "_summaries": "match_factors",
-    "_files": "read_groups",
+    "_files": "read_groups read_labels",
+    "_examples": "load_breast_cancer_groups",
     "_storage": "load read_r_model write_r_model",
 }
 _HOME_OF = {name: home for home, names in _HOMES.items() for name in names.split()}

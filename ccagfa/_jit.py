@@ -63,3 +63,8 @@ def kernel(function: _Function) -> _Function:
 def vector_kernel(function: _Function) -> _Function:
     """A `kernel` whose sums may be reordered so that they vectorise. NaN and infinity still work."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"}, no_cfunc_wrapper=True)
+
+
+def fused_kernel(function: _Function) -> _Function:
+    """A `kernel` that keeps its order of operations but may fuse a multiply with an add."""
+    return _compile(function, fastmath={"contract"}, no_cfunc_wrapper=True)

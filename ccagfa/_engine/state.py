@@ -8,7 +8,12 @@ from dataclasses import dataclass
 from typing import Any, Protocol
 
 from ccagfa._arrays import Floats, Ints
+from ccagfa._engine.kernels.general_inverse import invert
 from ccagfa._engine.threads import Workers
+
+
+def log_determinant(cov: Floats) -> float:
+    return invert(cov.copy()) if len(cov) else 0.0
 
 
 @dataclass(slots=True)

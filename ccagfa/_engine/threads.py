@@ -4,15 +4,18 @@ Plain threads around `nogil` kernels survive a fork and concurrent callers, whic
 thread pool does not. Work is cut by its size alone, so results never depend on the thread count.
 """
 
+import operator
 import os
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, reduce
 from typing import Any, TypeVar
 
 from threadpoolctl import ThreadpoolController
+
+from ccagfa._arrays import Floats
 
 _Result = TypeVar("_Result")
 _FLOPS_WORTH_A_THREAD = 4e6  # about 0.2 ms, a few times the cost of a hand-over
@@ -24,6 +27,16 @@ def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def total(parts: Iterable[Floats]) -> Floats:
+    """The sum of some arrays, accumulated in the first."""
+    return reduce(operator.iadd, parts)
+
+
+def is_small(flops: float) -> bool:
+    """Whether work of this cost is done in one piece."""
+    return flops <= 2 * _FLOPS_WORTH_A_THREAD
 
 
 def _parts(n_items: int, flops: float, step: int) -> list[tuple[int, int]]:
@@ -47,7 +60,7 @@ class Workers:
         self, task: Callable[[int, int], _Result], n_items: int, flops: float, step: int = 1
     ) -> list[_Result]:
         """The results of each range, in order. `flops` is the cost of all the items."""
-        if flops <= 2 * _FLOPS_WORTH_A_THREAD or n_items <= step:
+        if is_small(flops) or n_items <= step:
             return [task(0, n_items)]
         parts = _parts(n_items, flops, step)
         if self._n_threads == 1:

@@ -1,0 +1,70 @@
+"""SciPy's BLAS and LAPACK, callable from cached kernels on views, without copies.
+
+Kernels refer to the routines by symbol name. An address would differ from one process to the next
+and so prevent caching.
+"""
+
+from typing import Any
+
+import llvmlite.binding
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import get_cython_function_address, intrinsic
+
+from ccagfa._arrays import Floats
+from ccagfa._jit import kernel
+
+_POINTER = ir.IntType(8).as_pointer()
+_INT = ir.IntType(32)
+# Not Python integers, for each of which Numba would compile its own copy of a kernel.
+PLAIN, TRANSPOSED, UPPER = np.frombuffer(b"NTU", np.uint8)
+
+
+def _by_reference(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    if isinstance(kind, types.Array):
+        return builder.bitcast(context.make_array(kind)(context, builder, value).data, _POINTER)
+    if isinstance(kind, types.Integer) and kind != types.uint8:
+        value = context.cast(builder, value, kind, types.int32)
+    return builder.bitcast(cgutils.alloca_once_value(builder, value), _POINTER)
+
+
+def _routine(library: str, name: str) -> Any:
+    """`routine((arguments...))`. LAPACK's last argument, `info`, is returned instead."""
+    symbol = f"ccagfa_{name}"
+    address = get_cython_function_address(f"scipy.linalg.cython_{library}", name)
+    llvmlite.binding.add_symbol(symbol, address)
+
+    def call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        pairs = zip(signature.args[0], cgutils.unpack_tuple(builder, values[0]), strict=True)
+        pointers = [_by_reference(context, builder, *pair) for pair in pairs]
+        info = cgutils.alloca_once_value(builder, _INT(0))
+        if library == "lapack":
+            pointers.append(builder.bitcast(info, _POINTER))
+        kind = ir.FunctionType(ir.VoidType(), [_POINTER] * len(pointers))
+        builder.call(cgutils.get_or_insert_function(builder.module, kind, symbol), pointers)
+        return builder.load(info)
+
+    return intrinsic(lambda _context, arguments: (types.int32(arguments), call))
+
+
+dgemm = _routine("blas", "dgemm")
+dpotrf = _routine("lapack", "dpotrf")
+dpotri = _routine("lapack", "dpotri")
+dgetrf = _routine("lapack", "dgetrf")
+dgetri = _routine("lapack", "dgetri")
+
+
+@kernel
+def gemm(
+    scale: float, A: Floats, a_form: int, B: Floats, b_form: int, keep: float, C: Floats
+) -> None:
+    """`C = scale A B + keep C` for matrices with contiguous rows, each PLAIN or TRANSPOSED."""
+    inner = A.shape[1] if a_form == PLAIN else A.shape[0]
+    # NumPy gives an axis of length one any stride it likes.
+    a_step = max(A.strides[0] // 8, A.shape[1], 1)
+    b_step = max(B.strides[0] // 8, B.shape[1], 1)
+    c_step = max(C.strides[0] // 8, C.shape[1], 1)
+    rows, columns = C.shape
+    dgemm((b_form, a_form, columns, rows, inner, scale, B, b_step, A, a_step, keep, C, c_step))

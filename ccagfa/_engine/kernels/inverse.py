@@ -1,0 +1,195 @@
+"""Inverses and log-determinants of many positive definite matrices.
+
+Matrices go eight at a time, one to a vector lane, through the sweep operator. A few large ones go
+to LAPACK. Both scale to a unit diagonal first, since alpha spans many orders of magnitude.
+A matrix that is not positive definite gets a log-determinant of NaN.
+"""
+
+import math
+from functools import cache
+
+import numpy as np
+
+from ccagfa._arrays import Floats
+from ccagfa._engine.kernels.blas import UPPER, dpotrf, dpotri
+from ccagfa._engine.kernels.lanes import WIDTH, broadcast, load, sqrt, store
+from ccagfa._engine.kernels.vectors import sum_of_logs
+from ccagfa._jit import kernel
+
+_PANEL = 4  # pivots applied in one pass over the matrix
+_LARGEST_ALONE = 40  # up to here, a matrix that wastes seven lanes still beats LAPACK's overhead
+
+
+@kernel
+def _aligned_zeros(n_vectors: int) -> Floats:
+    raw = np.zeros((n_vectors + 1) * WIDTH)
+    return raw[np.intp(-np.intp(raw.ctypes.data) % (8 * WIDTH)) // 8 :]
+
+
+@kernel
+def _load_panel(A: Floats, K: int, first: int, u: Floats, v: Floats, pivots: Floats) -> None:
+    """Vectors such that sweeping pivots `first, first + 1, ...` subtracts `Σ u vᵀ` from A.
+
+    Sweeping pivot p, with column c and d = c[p], is `A -= u uᵀ / d` with `u = c - e_p`, followed
+    by `A[p, p] -= 2`.
+    """
+    one = broadcast(1.0)
+    for a in range(_PANEL):
+        p = first + a
+        if p >= K:
+            for i in range(K):
+                store(u, i * _PANEL + a, broadcast(0.0))
+            continue
+        for i in range(K):
+            c = load(A, max(i, p) * (K + 1) + min(i, p))
+            for b in range(a):
+                c = c - load(u, i * _PANEL + b) * load(v, p * _PANEL + b)
+            store(u, i * _PANEL + a, c)
+        d = load(u, p * _PANEL + a)
+        store(pivots, p, load(pivots, p) * d)
+        store(u, p * _PANEL + a, d - one)
+        store(A, p * (K + 2), load(A, p * (K + 2)) - broadcast(2.0))
+        reciprocal = one / d
+        for i in range(K):
+            store(v, i * _PANEL + a, load(u, i * _PANEL + a) * reciprocal)
+
+
+@kernel
+def _subtract_panel(A: Floats, K: int, u: Floats, v: Floats) -> None:
+    """`A -= Σ u vᵀ` on the lower triangle, two rows at a time to halve the loads of v."""
+    for i in range(0, K, 2):
+        at, upper, lower = i * _PANEL, i * (K + 1), (i + 1) * (K + 1)
+        a0, a1, a2, a3 = load(u, at), load(u, at + 1), load(u, at + 2), load(u, at + 3)
+        b0, b1, b2, b3 = load(u, at + 4), load(u, at + 5), load(u, at + 6), load(u, at + 7)
+        for j in range(i + 2):
+            at = j * _PANEL
+            v0, v1, v2, v3 = load(v, at), load(v, at + 1), load(v, at + 2), load(v, at + 3)
+            store(A, upper + j, load(A, upper + j) - a0 * v0 - a1 * v1 - a2 * v2 - a3 * v3)
+            store(A, lower + j, load(A, lower + j) - b0 * v0 - b1 * v1 - b2 * v2 - b3 * v3)
+
+
+@kernel
+def _invert_lanes(A: Floats, K: int, work: Floats) -> Floats:
+    """Invert the lower triangles in A, whose rows are K + 1 apart; return the (K, WIDTH) pivots."""
+    length = (K + 1) * _PANEL * WIDTH
+    u, v = work[:length], work[length : 2 * length]
+    scale, pivots = work[2 * length :], work[2 * length + K * WIDTH :]
+    for i in range(K):
+        store(pivots, i, load(A, i * (K + 2)))
+        s = broadcast(1.0) / sqrt(load(pivots, i))
+        store(scale, i, s)
+        for j in range(i + 1):
+            store(A, i * (K + 1) + j, load(A, i * (K + 1) + j) * s * load(scale, j))
+    for first in range(0, K, _PANEL):
+        _load_panel(A, K, first, u, v, pivots)
+        _subtract_panel(A, K, u, v)
+    for i in range(K):
+        s = broadcast(0.0) - load(scale, i)
+        for j in range(i + 1):
+            store(A, i * (K + 1) + j, load(A, i * (K + 1) + j) * s * load(scale, j))
+    return pivots
+
+
+@kernel
+def _invert_with_lapack(A: Floats) -> float:
+    K = len(A)
+    scale = np.empty(K)
+    for i in range(K):
+        scale[i] = 1.0 / math.sqrt(A[i, i])
+        for j in range(i + 1):
+            A[i, j] *= scale[i] * scale[j]
+    if dpotrf((UPPER, K, A, K)) != 0:
+        return math.nan
+    log_det = 0.0
+    for i in range(K):
+        log_det += 2.0 * math.log(scale[i] / A[i, i])
+    dpotri((UPPER, K, A, K))
+    for top in range(0, K, WIDTH):  # mirrored in strips, which keeps the writes within cache lines
+        for j in range(min(top + WIDTH, K)):
+            for i in range(max(top, j), min(top + WIDTH, K)):
+                A[j, i] = A[i, j] = A[i, j] * scale[i] * scale[j]
+    return log_det
+
+
+@kernel
+def invert_shifted(
+    matrices: Floats, weights: Floats, shifts: Floats, out: Floats, log_dets: Floats
+) -> None:
+    """`out[b] = (weights[b] matrices[b] + diag(shifts[b]))⁻¹`, with its log-determinant.
+
+    `out` is (B, K, K) and may be `matrices` itself. One matrix, as (1, K, K), serves every b.
+    Only lower triangles are read. Call it from Python: each kernel that called it would compile
+    its own copy, for two seconds.
+    """
+    B, K = shifts.shape
+    shared = len(matrices) == 1
+    if B < WIDTH // 2 and K > _LARGEST_ALONE * B:
+        for b in range(B):
+            for i in range(K):
+                for j in range(i + 1):
+                    out[b, i, j] = weights[b] * matrices[0 if shared else b, i, j]
+                out[b, i, i] += shifts[b, i]
+            log_dets[b] = _invert_with_lapack(out[b])
+        return
+    A = _aligned_zeros((K + 1) ** 2)
+    work = _aligned_zeros((K + 1) * (2 * _PANEL + 2))
+    lane_weights = np.zeros(WIDTH)
+    for first in range(0, B, WIDTH):
+        used = min(WIDTH, B - first)
+        for lane in range(used):
+            lane_weights[lane] = weights[first + lane]
+        _fill_lanes(A, matrices, first, used, lane_weights, shifts)
+        pivots = _invert_lanes(A, K, work)
+        _empty_lanes(A, pivots, first, used, out, log_dets)
+
+
+@kernel
+def _fill_lanes(
+    A: Floats, matrices: Floats, first: int, used: int, weights: Floats, shifts: Floats
+) -> None:
+    K = shifts.shape[1]
+    for i in range(K):
+        row = A[i * (K + 1) * WIDTH :]
+        if len(matrices) == 1:
+            for j in range(i + 1):
+                store(row, j, load(weights, 0) * broadcast(matrices[0, i, j]))
+        else:
+            for lane in range(WIDTH):
+                source = matrices[first + min(lane, used - 1), i]
+                for j in range(i + 1):
+                    row[j * WIDTH + lane] = weights[lane] * source[j]
+        for lane in range(WIDTH):  # spare lanes get a diagonal too, to keep them finite
+            row[i * WIDTH + lane] += shifts[first + min(lane, used - 1), i]
+
+
+@kernel
+def _empty_lanes(
+    A: Floats, pivots: Floats, first: int, used: int, out: Floats, log_dets: Floats
+) -> None:
+    K = out.shape[1]
+    for i in range(K):
+        for j in range(i):
+            store(A, j * (K + 1) + i, load(A, i * (K + 1) + j))
+    for i in range(K):
+        row = A[i * (K + 1) * WIDTH :]
+        for lane in range(used):
+            target = out[first + lane, i]
+            for j in range(K):
+                target[j] = row[j * WIDTH + lane]
+    own = np.empty(K)
+    for lane in range(used):
+        for i in range(K):
+            own[i] = pivots[i * WIDTH + lane]
+        log_dets[first + lane] = -sum_of_logs(own)
+
+
+@cache
+def _unit_weight_and_shift(K: int) -> tuple[Floats, Floats]:
+    return np.ones(1), np.ones((1, K))
+
+
+def invert_plus_identity(matrix: Floats) -> float:
+    """Replace a (K, K) matrix S by `(I + S)⁻¹`, and return the log-determinant of that."""
+    stack, log_det = matrix[None], np.empty(1)
+    invert_shifted(stack, *_unit_weight_and_shift(len(matrix)), stack, log_det)
+    return log_det.item()

@@ -1,0 +1,30 @@
+"""L-BFGS-B along the path that R's `optim` takes: 5 corrections and no gradient test."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from ccagfa._arrays import Floats
+from ccagfa._engine.lbfgsb.iteration import GRADIENT, STATE, WORK_ROWS, X, advance
+
+# Returns the value at its first argument, and writes the gradient into its second.
+Objective = Callable[[Floats, Floats], float]
+
+
+def minimise(
+    objective: Objective, start: Floats, limits: Floats | None, factr: float, max_iterations: int
+) -> Floats | None:
+    """The last point, within ±limits; None if the objective was not finite at a trial point.
+
+    As in R, one iteration more than `max_iterations` may be taken.
+    """
+    state = np.zeros(1, STATE)
+    state["factr"], state["max_iterations"] = factr, max_iterations
+    work = np.empty((WORK_ROWS, len(start)))
+    x, gradient = work[X], work[GRADIENT]
+    x[:] = start if limits is None else np.clip(start, -limits, limits)
+    while math.isfinite(value := objective(x, gradient)):
+        if not advance(state, work, limits, value):
+            return x
+    return None
