@@ -1,0 +1,102 @@
+"""The likelihood of complete data with a noise precision for each feature.
+
+In a group, the precisions `tau_d ZZ + diag(alpha)` differ only in `tau_d`. One basis B has
+`Bᵀ diag(alpha) B = I` and `Bᵀ ZZ B = diag(values)`, so `cov_d = B diag(shrinkage_d) Bᵀ` with
+`shrinkage_d = 1 / (tau_d values + 1)`, and a feature costs K² where an inverse would cost K³.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ccagfa._arrays import Floats, Ints
+from ccagfa._engine.complete import CompleteData
+from ccagfa._engine.incomplete.blocks import largest_tau
+from ccagfa._engine.incomplete.estimate import Estimate
+from ccagfa._engine.kernels.inverse import invert_plus_identity
+from ccagfa._engine.posterior import group_slices
+from ccagfa._engine.state import Factors, Loadings
+from ccagfa._engine.table import Table
+from ccagfa._engine.threads import Workers
+
+
+class _Spectra(NamedTuple):
+    bases: Floats  # (M, K, K)
+    shrinkage: Floats  # (D, K)
+
+    def sums(self, weights: Floats, starts: Ints) -> Floats:
+        """(M, K, K) each group's weighted sum of covariances."""
+        totals = np.add.reduceat(self.shrinkage * weights[:, None], starts[:-1])
+        return (self.bases * totals[:, None]) @ self.bases.mT
+
+
+class FeatureNoise(CompleteData):
+    """A `Likelihood` over Y, (rows, D): the data, or fewer rows with the same cross-products."""
+
+    def __init__(self, Y: Floats, n_samples: int, sizes: Ints) -> None:
+        super().__init__(Y, n_samples, sizes, sizes)
+        self.counts = np.full(Y.shape[1], float(n_samples))
+        self.sum_squares = np.einsum("ij,ij->j", Y, Y)
+        self.largest_tau = largest_tau(self.counts, self.sum_squares, feature_noise=True)
+        self._slices = group_slices(sizes)
+        self._share = np.repeat(1 / sizes, sizes)
+
+    def update_loadings(
+        self, factors: Factors, tau: Floats, alpha: Floats, workers: Workers
+    ) -> Loadings:
+        (M, K), firsts = alpha.shape, self.starts[:-1]
+        W, shrinkage = np.empty(factors.YtZ.shape), np.empty(factors.YtZ.shape)
+        spectra = _Spectra(np.empty((M, K, K)), shrinkage)
+
+        def part(a: int, b: int) -> None:
+            scale = alpha[a:b, :, None] ** -0.5
+            values, vectors = np.linalg.eigh(factors.ZZ * scale * scale.mT)
+            values, spectra.bases[a:b] = np.maximum(values, 0.0), vectors * scale
+            for rows, value, basis in zip(
+                self._slices[a:b], values, spectra.bases[a:b], strict=True
+            ):
+                own_tau = tau[rows, None]
+                shrinkage[rows] = 1 / (own_tau * value + 1)
+                W[rows] = (factors.YtZ[rows] @ basis * (own_tau * shrinkage[rows])) @ basis.T
+
+        workers.run(part, M, 100 * M * K**3 + 4 * K * W.size)
+        cov = spectra.sums(self._share, self.starts)
+        log_det = np.add.reduceat(np.log(shrinkage).sum(axis=1), firsts) / self.sizes
+        log_det -= np.log(alpha).sum(axis=1)
+        squares = np.add.reduceat(W * W, firsts)
+        return Loadings(W, cov, log_det, squares, cov.diagonal(0, 1, 2).copy(), spectra)
+
+    def update_factors(self, loadings: Loadings, tau: Floats, workers: Workers) -> Factors:
+        projection, cov, log_det = self._projection(loadings, tau)
+        Y, K = self.Y, len(cov)
+        Z, YtZ = np.empty((len(Y), K)), np.empty(projection.shape)
+        workers.run(lambda a, b: np.matmul(Y[a:b], projection, out=Z[a:b]), len(Y), 2 * K * Y.size)
+        workers.run(lambda a, b: np.matmul(Y[:, a:b].T, Z, out=YtZ[a:b]), len(YtZ), 2 * K * Y.size)
+        return Factors(Z, cov, log_det, Z.T @ Z + self.n_samples * cov, YtZ)
+
+    def residuals(self, loadings: Loadings, factors: Factors) -> Floats:
+        W, (bases, shrinkage) = loadings.W, loadings.extra
+        spread = np.repeat((factors.ZZ @ bases * bases).sum(axis=1), self.sizes, axis=0)
+        change = W * (W @ factors.ZZ - 2 * factors.YtZ) + shrinkage * spread
+        return self.sum_squares + change.sum(axis=1)
+
+    def whitened_residual(self, W: Floats, Z: Floats, tau: Floats) -> Floats:
+        return (self.Y.T - W @ Z.T) * np.sqrt(tau)[:, None]
+
+    def estimate(
+        self, loadings: Loadings, tau: Floats, table: Table | None, workers: Workers
+    ) -> Estimate:
+        projection, cov_Z, _ = self._projection(loadings, tau)
+        (D, K), (bases, shrinkage) = projection.shape, loadings.extra
+        cov_W = np.empty((D, K, K))
+        for rows, basis in zip(self._slices, bases, strict=True):
+            np.matmul(basis * shrinkage[rows, None], basis.T, out=cov_W[rows])
+        Z = np.empty((0, K)) if table is None else table.times(projection, workers)
+        return Estimate(np.arange(D), cov_W, tau, np.zeros(D), Z, cov_Z)
+
+    def _projection(self, loadings: Loadings, tau: Floats) -> tuple[Floats, Floats, float]:
+        """(D, K) the map from a row to its factors, their covariance, and its log-determinant."""
+        TW = loadings.W * tau[:, None]
+        cov = TW.T @ loadings.W + loadings.extra.sums(tau, self.starts).sum(axis=0)
+        log_det = invert_plus_identity(cov)
+        return TW @ cov, cov, log_det

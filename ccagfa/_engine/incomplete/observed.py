@@ -1,0 +1,217 @@
+"""The likelihood of the observed cells alone.
+
+Each column's mean is learnt with its loadings: given `w`, it is the observed mean less `w` times
+the mean of Z over the rows that observe the column. So a column is regressed on Z about that
+*centre*, and no update depends on where Z as a whole lies.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ccagfa._arrays import Floats, Ints
+from ccagfa._engine.incomplete import updates
+from ccagfa._engine.incomplete.blocks import largest_tau, make_blocks
+from ccagfa._engine.incomplete.estimate import Estimate
+from ccagfa._engine.incomplete.packed import (
+    invert_triangles,
+    map_triangles,
+    pack,
+    triangle_size,
+    unpack,
+)
+from ccagfa._engine.incomplete.patterns import find_patterns, no_holes
+from ccagfa._engine.incomplete.rows import Rows, stored_rows
+from ccagfa._engine.kernels.lanes import WIDTH
+from ccagfa._engine.state import Factors, Loadings, log_determinant
+from ccagfa._engine.table import Table
+from ccagfa._engine.threads import Workers
+
+
+class _OfLoadings(NamedTuple):
+    cov: Floats  # (B, T) of each block
+    WW: Floats  # (B, T)
+    centres: Floats  # (C, K) that the column means were learnt for
+
+
+class _OfFactors(NamedTuple):
+    cov: Floats  # (P, T) of each row pattern, before `mapping`
+    mapping: Floats | None  # (K, K) rotations since: `cov` is seldom needed again
+    scatter: Floats  # (C, at least T) second moment of the observed rows about their centre
+    centres: Floats  # (C, K)
+
+
+class ObservedCells:
+    """A `Likelihood` over Y with NaN for holes, or over a stand-in for complete data.
+
+    Y is overwritten.
+    """
+
+    def __init__(self, Y: Floats, n_samples: int, sizes: Ints, feature_noise: bool) -> None:
+        self.n_samples, self.sizes = n_samples, sizes
+        self.starts = np.concatenate([[0], np.cumsum(sizes)])
+        self._group = np.repeat(np.arange(len(sizes)), sizes)
+        holes = np.isnan(Y)
+        if holes.any():
+            Y[holes] = 0.0
+            self._patterns = find_patterns(~holes, self._group)
+            self._rows = stored_rows(Y, self._patterns)
+        else:
+            self._patterns = no_holes(len(Y), n_samples, self._group)
+            self._rows = Rows(Y, np.zeros(len(Y)), np.array([0, len(Y)]))
+        self._blocks = make_blocks(self._group, self._patterns.of_column, feature_noise)
+        self._noise = np.arange(len(self._group)) if feature_noise else self._group
+        self.counts = np.bincount(
+            self._noise, self._patterns.column_counts[self._patterns.of_column]
+        )
+        self.sum_squares = np.bincount(self._noise, np.einsum("ij,ij->j", Y, Y))
+        self.largest_tau = largest_tau(self.counts, self.sum_squares, feature_noise)
+
+    def update_loadings(
+        self, factors: Factors, tau: Floats, alpha: Floats, workers: Workers
+    ) -> Loadings:
+        (M, K), blocks, scatter = alpha.shape, self._blocks, factors.extra.scatter
+        tau, alpha = tau[blocks.noise], alpha[blocks.group]
+        shape = len(tau), triangle_size(K)
+        W, log_det = np.zeros(factors.YtZ.shape), np.empty(len(tau))
+        cov, WW = np.empty(shape), np.empty(shape)
+
+        def part(a: int, b: int) -> None:
+            invert_triangles(
+                scatter, blocks.pattern[a:b], tau[a:b], alpha[a:b], cov[a:b], log_det[a:b]
+            )
+            updates.loading_means(
+                blocks.features, blocks.starts, tau, cov, factors.YtZ, W, WW, a, b
+            )
+
+        workers.run(part, len(tau), (4 * K + 100) * cov.size + 10 * K * W.size, WIDTH)
+        mean_cov = unpack(updates.weighted_sums(cov, blocks.share, blocks.group, M), K)
+        return Loadings(
+            W,
+            mean_cov,
+            np.bincount(blocks.group, blocks.share * log_det),
+            np.add.reduceat(W * W, self.starts[:-1]),
+            mean_cov.diagonal(0, 1, 2).copy(),
+            _OfLoadings(cov, WW, factors.extra.centres),
+        )
+
+    def update_factors(self, loadings: Loadings, tau: Floats, workers: Workers) -> Factors:
+        return self._factors(*self._infer(loadings, tau, workers), workers)
+
+    def residuals(self, loadings: Loadings, factors: Factors) -> Floats:
+        blocks = self._blocks
+        explained = updates.explained_squares(
+            *(blocks.features, blocks.starts, blocks.pattern),
+            *(loadings.W, loadings.extra.WW, factors.YtZ, factors.extra.scatter),
+        )
+        return self.sum_squares - np.bincount(blocks.noise, explained)
+
+    def factors_from(self, Z: Floats, cov: Floats) -> Factors:
+        covs = np.tile(pack(cov), (len(self._patterns.observed), 1))
+        return self._factors(np.array(Z, order="C"), covs, log_determinant(cov), Workers())
+
+    def map_factors(self, factors: Factors, T: Floats) -> Factors:
+        T, own = np.ascontiguousarray(T), factors.extra
+        mapping = T if own.mapping is None else own.mapping @ T
+        cov, ZZ = T.T @ factors.cov @ T, T.T @ factors.ZZ @ T
+        own = _OfFactors(own.cov, mapping, _mapped(own.scatter, T), own.centres @ T)
+        if len(T) == T.shape[1]:
+            log_det = factors.log_det + 2 * log_determinant(T)
+        else:
+            own = own._replace(cov=_mapped(own.cov, mapping), mapping=None)
+            log_det = self._mean_log_det(own.cov, T.shape[1])
+        return Factors(factors.Z @ T, cov, log_det, ZZ, factors.YtZ @ T, own)
+
+    def whitened_residual(self, W: Floats, Z: Floats, tau: Floats) -> Floats:
+        rows, patterns = self._rows, self._patterns
+        observed = np.repeat(patterns.observed, np.diff(rows.starts), 0).T[patterns.of_column]
+        residual = rows.Y.T - observed * (W @ Z.T)
+        means = residual @ rows.ones / patterns.column_counts[patterns.of_column]
+        residual -= observed * rows.ones * means[:, None]
+        residual *= np.sqrt(tau[self._noise])[:, None]
+        return residual
+
+    def _infer(
+        self, loadings: Loadings, tau: Floats, workers: Workers
+    ) -> tuple[Floats, Floats, float]:
+        """The optimal means, each pattern's covariance, and the mean log-determinant."""
+        (Y, ones, starts), observed = self._rows, self._patterns.observed
+        (P, _), K, own = observed.shape, loadings.W.shape[1], loadings.extra
+        blocks = self._blocks
+        of_columns = updates.column_evidence(own.WW, tau[blocks.noise], blocks.pattern, own.centres)
+        TW = loadings.W * tau[self._noise, None]
+        Z, cov, log_det = np.empty((len(Y), K)), np.empty((P, triangle_size(K))), np.empty(P)
+
+        def part(a: int, b: int) -> None:
+            evidence, rows = observed[a:b] @ of_columns, slice(starts[a], starts[b])
+            invert_triangles(
+                evidence,
+                np.arange(b - a),
+                np.ones(b - a),
+                np.ones((b - a, K)),
+                cov[a:b],
+                log_det[a:b],
+            )
+            np.matmul(Y[rows], TW, out=Z[rows])
+            updates.factor_means(starts[a : b + 1], ones, cov[a:b], evidence, Z)
+
+        workers.run(part, P, 2 * P * of_columns.size + 2 * K * Y.size + 4 * K * cov.size, WIDTH)
+        return Z, cov, float(self._patterns.row_counts @ log_det) / self.n_samples
+
+    def _factors(self, Z: Floats, cov: Floats, log_det: float, workers: Workers) -> Factors:
+        """q(Z), with Z moved in place to a mean of zero, which only its prior notices."""
+        (Y, ones, starts), patterns = self._rows, self._patterns
+        (P, C), K, N = patterns.observed.shape, Z.shape[1], self.n_samples
+        Z -= ones[:, None] * (ones @ Z / N)
+        of_rows = np.empty((P, cov.shape[1] + K))
+        updates.row_moments(starts, ones, patterns.row_counts, cov, Z, of_rows)
+        scatter, centres = np.empty((C, of_rows.shape[1])), np.empty((C, K))
+        YtZ = np.empty((Y.shape[1], K))
+
+        def part(a: int, b: int) -> None:
+            np.matmul(patterns.observed[:, a:b].T, of_rows, out=scatter[a:b])
+            updates.centre_moments(scatter[a:b], patterns.column_counts[a:b], centres[a:b])
+
+        workers.run(part, C, 2 * C * of_rows.size)
+        workers.run(lambda a, b: np.matmul(Y[:, a:b].T, Z, out=YtZ[a:b]), len(YtZ), 2 * K * Y.size)
+        mean_cov = unpack(patterns.row_counts @ cov / N, K)
+        own = _OfFactors(cov, None, scatter, centres)
+        return Factors(Z, mean_cov, log_det, Z.T @ Z + N * mean_cov, YtZ, own)
+
+    def _mean_log_det(self, cov: Floats, K: int) -> float:
+        P = len(cov)
+        log_det = np.empty(P)
+        invert_triangles(
+            cov, np.arange(P), np.ones(P), np.zeros((P, K)), np.empty_like(cov), log_det
+        )
+        return -float(self._patterns.row_counts @ log_det) / self.n_samples
+
+    def estimate(
+        self, loadings: Loadings, tau: Floats, table: Table | None, workers: Workers
+    ) -> Estimate:
+        blocks, patterns, W = self._blocks, self._patterns, loadings.W
+        K, own = W.shape[1], loadings.extra
+        _, cov, _ = self._infer(loadings, tau, workers)
+        shift = -np.einsum("dk,dk->d", W, own.centres[patterns.of_column])
+        TW, mean_cov = (
+            W * tau[self._noise, None],
+            unpack(patterns.row_counts @ cov / self.n_samples, K),
+        )
+        if table is None:
+            Z = np.empty((0, K))
+        elif not self._rows.ones.any():
+            Z = table.times(TW @ mean_cov, workers)
+        else:
+            Y = table.whole()
+            Y -= shift
+            Y[np.isnan(Y)] = 0.0
+            Z = updates.times_own_covariance(Y @ TW, cov, patterns.of_row)
+        return Estimate(
+            blocks.of_feature, unpack(own.cov, K), tau[blocks.noise], shift, Z, mean_cov
+        )
+
+
+def _mapped(triangles: Floats, T: Floats) -> Floats:
+    out = np.empty((len(triangles), triangle_size(T.shape[1])))
+    map_triangles(triangles, T, out)
+    return out
