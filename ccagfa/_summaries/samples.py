@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ccagfa._arrays import Floats
 from ccagfa._groups.names import Labels
 from ccagfa._groups.wording import listed
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
@@ -80,3 +81,27 @@ def _by_name(table: pd.DataFrame, wanted: pd.Index, noun: str) -> pd.DataFrame:
         repeated = found.index[found.index.duplicated()].unique()
         raise ValueError(f"the labels list a {noun} more than once: {listed(repeated)}")
     return found.reindex(keys).set_axis(wanted)
+
+
+def association(Z: Floats, labels: pd.Series, continuous: bool) -> Floats:
+    """(K,) the share of each factor's variance that goes with the labels, adjusted for chance.
+
+    It is the adjusted R² of a straight line in continuous labels, or of a mean for each category.
+    """
+    known = labels.notna().to_numpy()
+    values = labels[known]
+    codes, distinct = pd.factorize(values)
+    n_terms = 2 if continuous else len(distinct)
+    if len(distinct) < 2 or len(values) <= n_terms:
+        return np.zeros(Z.shape[1])
+    Z = Z[known] - Z[known].mean(axis=0)
+    if continuous:
+        line = values.to_numpy(dtype=float) - values.mean()
+        explained = (line @ Z) ** 2 / (line @ line)
+    else:
+        explained = (pd.DataFrame(Z).groupby(codes).sum().to_numpy() ** 2).T @ (
+            1 / np.bincount(codes)
+        )
+    total = (Z**2).sum(axis=0)
+    left = 1 - explained / np.where(total > 0, total, 1)
+    return np.maximum(1 - left * (len(values) - 1) / (len(values) - n_terms), 0)

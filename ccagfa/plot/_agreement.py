@@ -68,8 +68,10 @@ def predictions(
     what = "(centred, in group SDs)" if target is None else f"{shorten(found[0].group)} (centred)"
     ax.set_xlabel(f"observed {what}", **LITERAL)
     ax.set_ylabel("predicted from the other groups")
-    shown = f"; a random {len(cells):,} of {len(observed):,} cells" * (len(cells) < len(observed))
-    note(ax, f"R² = {agreement.r_squared(observed, predicted):.2f}{shown}")
+    score = agreement.r_squared(observed, predicted)
+    ax.text(0.04, 0.97, f"R² = {score:z.2f}", va="top", transform=ax.transAxes)
+    if len(cells) < len(observed):
+        note(ax, f"a random {len(cells):,} of {len(observed):,} cells")
     return ax
 
 

@@ -1,18 +1,25 @@
 """Axes, and what goes around them. Nothing here outlives `ax.clear()`."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colorbar import Colorbar
+from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from ccagfa.plot._style import LITERAL, MUTED, SMALL, shorten
 
 NO_FACTORS = "No factors: the model finds only noise."
+_Place = Callable[[Bbox, float], Bbox]  # from the parent's pixels, and the pixels in an inch
+
+
+class FittingFigure(Figure):
+    """A figure outside pyplot that takes the size that its one plot asks for."""
 
 
 def axes_for(ax: Axes | None, size: tuple[float, float] = (5.6, 4.0)) -> Axes:
@@ -21,6 +28,8 @@ def axes_for(ax: Axes | None, size: tuple[float, float] = (5.6, 4.0)) -> Axes:
         import matplotlib.pyplot as plt
 
         ax = plt.figure(figsize=size, layout="compressed").add_subplot()
+    elif isinstance(ax.figure, FittingFigure):
+        ax.figure.set_size_inches(size)
     ax.spines[["top", "right"]].set_visible(False)
     ax.tick_params(labelsize=SMALL)
     return ax
@@ -53,6 +62,7 @@ def legend(
     place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1)}
     if above:
         place = {"loc": "lower left", "bbox_to_anchor": (0, 1.01), "ncols": len(entries)}
+        _lift_titles(ax)
     # Matplotlib skips labels that start with an underscore, so the names go in afterwards.
     box = ax.legend(
         [handle for handle, _ in entries],
@@ -73,22 +83,33 @@ def legend(
         text.set(text=name, **LITERAL)
 
 
-class _Beside:
-    """Places a colour bar at a size in inches, which a share of the axes would not keep."""
+def _lift_titles(ax: Axes) -> None:
+    """Titles make way for child axes but not for legends, so a hidden child holds the room."""
+    _child(ax, _above).set_visible(False)
 
-    def __init__(self, ax: Axes) -> None:
-        self._ax = ax
 
-    def __call__(self, bar: Axes, renderer: object) -> Bbox:
-        box, inch = self._ax.bbox, self._ax.figure.dpi
-        height = min(box.height, 2.2 * inch)
-        pixels = Bbox.from_bounds(box.x1 + 0.14 * inch, box.y1 - height, 0.11 * inch, height)
-        return pixels.transformed(self._ax.figure.transSubfigure.inverted())
+def _above(box: Bbox, inch: float) -> Bbox:
+    return Bbox.from_bounds(box.x0, box.y1, box.width, 0.01 * box.height + 0.23 * inch)
+
+
+def _beside(box: Bbox, inch: float) -> Bbox:
+    height = min(box.height, 2.2 * inch)
+    return Bbox.from_bounds(box.x1 + 0.14 * inch, box.y1 - height, 0.11 * inch, height)
+
+
+def _child(ax: Axes, place: _Place) -> Axes:
+    """Axes whose size is set in inches, which a share of `ax` would not keep through a layout."""
+    child = ax.inset_axes((1, 0, 0.03, 1), navigate=False)
+    child.set_axes_locator(partial(_locate, ax, place))
+    return child
+
+
+def _locate(ax: Axes, place: _Place, child: Axes, renderer: object) -> Bbox:
+    return place(ax.bbox, ax.figure.dpi).transformed(ax.figure.transSubfigure.inverted())
 
 
 def colour_bar(ax: Axes, colours: ScalarMappable, title: object, **options: Any) -> Colorbar:
-    inset = ax.inset_axes((1.03, 0, 0.03, 1))
-    inset.set_axes_locator(_Beside(ax))
+    inset = _child(ax, _beside)
     bar = Colorbar(inset, colours, **options)
     bar.set_label(shorten(title), fontsize=SMALL, **LITERAL)
     inset.spines["outline"].set_visible(False)

@@ -13,11 +13,12 @@ from ccagfa._arrays import Ints
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
 from ccagfa._summaries.loadings import LoadingView
 from ccagfa._summaries.naming import Factor, factor_position, group_titles
-from ccagfa.plot._canvas import NO_FACTORS, axes_for, legend, note, say
+from ccagfa.plot._canvas import NO_FACTORS, axes_for, legend, say
 from ccagfa.plot._style import (
     BLUE,
     FAINT,
     GREY,
+    LITERAL,
     MARKERS,
     NEGATIVE,
     PALETTE,
@@ -140,8 +141,9 @@ def top_loadings(
     loadings, reach, groups = view.W[rows, k], view.reach(k, level)[rows], view.groups[rows]
     if not len(rows):
         return say(ax, f"Factor {k + 1} is trimmed out of this group.")
-    ax = axes_for(ax, (6.2, min(0.21 * len(rows) + 1.1, 11)))
     names, heights = [view.names[row] for row in rows], np.arange(len(rows))
+    width = 4.4 + 0.065 * (_longest(names) + _longest(titles))
+    ax = axes_for(ax, (width, min(0.21 * len(rows) + 1.0, 11)))
     styles = _group_styles(np.unique(groups), len(titles))
     colours = [styles[m][0] for m in groups] if styles else BLUE
     ax.axvline(0, color=GREY, linewidth=0.8, zorder=1)
@@ -161,10 +163,10 @@ def top_loadings(
             for m, name in zip(groups, names, strict=True)
         ]
     name_rows(ax.yaxis, names, most=28 if styles else 38)
-    ax.set(ylim=(len(rows) - 0.4, -0.6), xlabel=f"factor {k + 1}: {view.quantity}", axisbelow=True)
+    ax.set(ylim=(len(rows) - 0.4, -0.6), axisbelow=True)
+    ax.set_xlabel(f"factor {k + 1}: {view.quantity} ({100 * level:g}% interval)", **LITERAL)
     ax.grid(True, axis="y", color=FAINT)
     ax.locator_params(axis="x", nbins=5)
-    note(ax, f"{100 * level:g}% intervals")
     return ax
 
 

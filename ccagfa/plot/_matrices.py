@@ -8,7 +8,6 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from ccagfa._arrays import Floats, Ints
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
@@ -20,6 +19,7 @@ from ccagfa.plot._canvas import NO_FACTORS, axes_for, colour_bar, legend, points
 from ccagfa.plot._style import FAINT, INK, KIND_COLOURS, LITERAL, SHARES, SMALL, shorten
 from ccagfa.plot._ticks import name_rows, number_factors
 
+_MOST_NAMED_GROUPS = 100  # with more, a reader sees patterns and no longer looks names up
 _LEAST_RULED_CELL = 5  # points; smaller cells would be lost in the lines between them
 
 
@@ -28,7 +28,7 @@ def activity(
     threshold: float | None = None,
     *,
     rule: Rule = "trim",
-    cluster: bool = False,
+    cluster: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
     """Which of the K factors are active in which of the M groups, coloured by kind of factor.
@@ -41,8 +41,8 @@ def activity(
     rule : {"trim", "alpha"}
         Active where a factor's prior variance is at least `threshold` of the group's signal, as
         in `GFAtrim`; or where alpha is below `threshold`, as in the paper.
-    cluster : bool
-        Put groups that use the same factors next to each other.
+    cluster : bool, optional
+        Put groups that use the same factors next to each other; by default, above 100 groups.
     ax : Axes, optional
 
     Returns
@@ -54,7 +54,7 @@ def activity(
     if active.size == 0:
         return say(ax, NO_FACTORS)
     codes = kind_codes(active)
-    order, titles = _rows(named, cluster)
+    order, titles, caption = _rows(named, cluster)
     ax = axes_for(ax, _figure_size(titles, active.shape[1], cell=(0.32, 0.3), margin=0.7))
     colours = [*(KIND_COLOURS[kind] for kind in KINDS[:-1]), FAINT]
     cells = np.where(active, codes, len(KINDS) - 1)[order]
@@ -66,19 +66,20 @@ def activity(
         if count
     ]
     legend(ax, entries, above=True)
+    ax.set_ylabel(caption)
     return ax
 
 
 def variance_explained(
-    model: Model | NamedPosterior, *, cluster: bool = False, ax: Axes | None = None
+    model: Model | NamedPosterior, *, cluster: bool | None = None, ax: Axes | None = None
 ) -> Axes:
     """The share of each group's variance that each factor explains, with each group's total.
 
     Parameters
     ----------
     model : fitted estimator or R-style model
-    cluster : bool
-        Put groups that use the same factors next to each other.
+    cluster : bool, optional
+        Put groups that use the same factors next to each other; by default, above 100 groups.
     ax : Axes, optional
 
     Returns
@@ -90,23 +91,30 @@ def variance_explained(
     n_factors = named.posterior.n_factors
     if n_factors == 0:
         return say(ax, NO_FACTORS)
-    order, titles = _rows(named, cluster)
+    order, titles, caption = _rows(named, cluster)
     shares = variance_shares(named.posterior)[order]
     ax = axes_for(ax, _figure_size(titles, n_factors + 3, cell=(0.38, 0.34), margin=1.2))
     # A square-root scale keeps weak factors visible beside a dominant one.
-    norm = PowerNorm(0.5, vmin=0, vmax=max(shares.max(), 0.01))
+    top = max(shares.max(), 0.01)
+    norm = PowerNorm(0.5, vmin=0, vmax=top)
     image = _draw_cells(ax, shares, titles, cmap=SHARES, norm=norm)
     _draw_totals(ax, shares.sum(axis=1), n_factors)
     _write_percentages(ax, shares, dark=np.asarray(norm(shares)) > 0.55)
-    ticks = MaxNLocator(3 if points(ax)[1] < 110 else 5, steps=[1, 2, 5, 10])
-    colour_bar(ax, image, "variance explained", ticks=ticks, format=PercentFormatter(1))
+    ticks = [float(f"{top * part:.1g}") for part in (0, 0.06, 0.3, 0.75)]
+    bar = colour_bar(ax, image, "variance explained")
+    bar.set_ticks(ticks, labels=[f"{100 * tick:g}%" for tick in ticks])
+    ax.set_ylabel(caption)
     return ax
 
 
-def _rows(named: NamedPosterior, cluster: bool) -> tuple[Ints, list[str]]:
+def _rows(named: NamedPosterior, cluster: bool | None) -> tuple[Ints, list[str], str]:
+    """The groups' order, their names in that order, and a caption when they are many."""
     titles = group_titles(named)
+    many = len(titles) > _MOST_NAMED_GROUPS
+    cluster = many if cluster is None else cluster
     order = similar_order(named.posterior) if cluster else np.arange(len(titles))
-    return order, [titles[m] for m in order]
+    caption = f"{len(titles):,} groups" + (", similar ones together" if cluster else "")
+    return order, [titles[m] for m in order], caption if many else ""
 
 
 def _figure_size(
@@ -167,9 +175,10 @@ def _draw_totals(ax: Axes, totals: Floats, n_factors: int) -> None:
 
 def _write_percentages(ax: Axes, shares: Floats, dark: Floats) -> None:
     width, height = points(ax)
-    if width / np.ptp(ax.get_xlim()) < 1.6 * SMALL or height / len(shares) < 1.4 * SMALL:
+    column = width / np.ptp(ax.get_xlim())
+    if column < 1.6 * SMALL or height / len(shares) < 1.4 * SMALL:
         return
     for m, k in np.argwhere(shares > 0.005):
         colour = "white" if dark[m, k] else INK
-        text = f"{100 * shares[m, k]:.0f}"
+        text = f"{100 * shares[m, k]:.0f}" + ("%" if column > 2.9 * SMALL else "")
         ax.text(k, m, text, ha="center", va="center_baseline", fontsize=SMALL, color=colour)

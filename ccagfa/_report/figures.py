@@ -1,0 +1,98 @@
+"""The report's pictures, as SVG inside data addresses."""
+
+import base64
+import io
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib import style
+
+from ccagfa import plot
+from ccagfa._posterior.named import NamedPosterior
+from ccagfa._summaries.samples import association
+from ccagfa._summaries.variance import factor_shares
+from ccagfa.plot._canvas import FittingFigure
+from ccagfa.plot._colouring import as_numbers
+
+_MOST_ANNOTATIONS = 6
+_LEAST_MAPPED_GROUPS = 6
+# Text stays text, so that the browser finds a font for any script; the salt fixes the ids.
+_SVG = {"svg.fonttype": "none", "svg.hashsalt": "ccagfa", "savefig.dpi": 160}
+
+
+class Picture(NamedTuple):
+    address: str
+    caption: str
+    wide: bool  # it needs the page's whole width
+
+
+def pictures(
+    model: Any, named: NamedPosterior, annotations: pd.DataFrame | None
+) -> dict[str, list[Picture]]:
+    """The pictures of each section."""
+    p = named.posterior
+    found: dict[str, list[Picture]] = {"factors": [], "groups": [], "scores": [], "fit": []}
+    if p.n_factors:
+        caption = "The share of each group's variance that each factor explains."
+        found["factors"].append(_picture(caption, plot.variance_explained, named))
+        caption = "Where each factor is active: its variance is at least 0.1% of the signal."
+        found["factors"].append(_picture(caption, plot.activity, named))
+    if p.n_factors and len(p.sizes) >= _LEAST_MAPPED_GROUPS:
+        caption = "Groups that lie close together use the same factors."
+        found["groups"].append(_picture(caption, plot.group_map, named))
+    if p.n_factors and len(p.Z):
+        found["scores"] = _score_pictures(named, annotations)
+    if len(p.bounds):
+        caption = "The lower bound that the fit maximises. A converged fit levels off."
+        found["fit"].append(_picture(caption, plot.bounds, named))
+    if getattr(model, "rank_scores_", None) is not None:
+        found["fit"].append(_picture("How the rank was chosen.", plot.rank_curves, model))
+    return found
+
+
+def _score_pictures(named: NamedPosterior, annotations: pd.DataFrame | None) -> list[Picture]:
+    """The strongest factors, and then the factors that follow each annotation most closely."""
+    strongest = np.argsort(-factor_shares(named.posterior), kind="stable")
+    found = [_scores("The samples on the strongest factors.", named, strongest, None)]
+    if annotations is None:
+        if len(strongest) > 3:
+            found.append(_scores("The next two factors.", named, strongest[2:], None))
+        return found
+    columns = [column for _, column in annotations.items()]
+    ranked = [(column, _association(named, column)) for column in columns]
+    ranked.sort(key=lambda pair: -pair[1].max())
+    for column, shares in ranked[:_MOST_ANNOTATIONS]:
+        factors = strongest[np.argsort(-shares[strongest], kind="stable")][:2]
+        ties = " and ".join(f"{shares[k]:.0%} of factor {k + 1}" for k in factors)
+        caption = f"“{column.name}” accounts for {ties}; no other factor follows it more closely."
+        found.append(_scores(caption, named, factors, column))
+    if len(columns) > _MOST_ANNOTATIONS:
+        rest = f" The other {len(columns) - _MOST_ANNOTATIONS} annotations account for less."
+        found[-1] = found[-1]._replace(caption=found[-1].caption + rest)
+    return found
+
+
+def _association(named: NamedPosterior, column: pd.Series) -> Any:
+    numbers = as_numbers(column)
+    values = column if numbers is None else pd.Series(numbers)
+    return association(named.posterior.Z, values, continuous=numbers is not None)
+
+
+def _scores(caption: str, named: NamedPosterior, factors: Any, labels: Any) -> Picture:
+    second = factors[1] if len(factors) > 1 else None
+    return _picture(caption, plot.scores, named, factors[0], second, labels=labels)
+
+
+def _picture(caption: str, draw: Callable[..., object], *arguments: Any, **options: Any) -> Picture:
+    svg = io.BytesIO()
+    with style.context(["default", _SVG]), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
+        figure = FittingFigure(layout="compressed")
+        draw(*arguments, ax=figure.add_subplot(), **options)
+        unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(svg, format="svg", metadata=unsigned, bbox_inches="tight")
+    address = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
+    return Picture(address, caption, wide=figure.get_figwidth() > 6.5)

@@ -1,0 +1,68 @@
+"""Filling the template, and writing the page."""
+
+import os
+import re
+from importlib.resources import files
+from typing import Any
+
+from jinja2 import Environment, StrictUndefined
+
+from ccagfa import __version__
+from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
+from ccagfa._report import figures, tables
+from ccagfa._storage.atomic import atomic_write
+from ccagfa._summaries.naming import listing
+from ccagfa._summaries.overview import summary
+from ccagfa._summaries.samples import align_labels
+
+# Control characters and lone surrogates, which a page cannot hold.
+_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0e-\x1f\x7f\ud800-\udfff]")
+
+
+def write_report(
+    model: Model | NamedPosterior,
+    path: str | os.PathLike[str],
+    *,
+    labels: Any = None,
+    title: str | None = None,
+) -> None:
+    """Write one HTML page that tells a collaborator what was fitted and what was found.
+
+    The page has no scripts and loads nothing, so it can be mailed, read offline and printed.
+
+    Parameters
+    ----------
+    model : fitted estimator or R-style model
+    path : str or path
+        An existing file is replaced once the new one is complete.
+    labels : Series or DataFrame of shape (N,) or (N, n_annotations), optional
+        Sample annotations that colour the scores, aligned by sample name.
+    title : str, optional
+    """
+    page = render(model, labels, title)
+    with atomic_write(path) as file:
+        file.write(page.encode())
+
+
+def render(model: Model | NamedPosterior, labels: Any = None, title: str | None = None) -> str:
+    named, overview = named_posterior(model), summary(model)
+    annotations = None if labels is None else align_labels(named, labels)
+    environment = Environment(
+        autoescape=True, undefined=StrictUndefined, trim_blocks=True, lstrip_blocks=True
+    )
+    environment.filters.update(show=format, listing=listing)
+    folder = files(__package__)
+    page = environment.from_string((folder / "report.html").read_text("utf-8")).render(
+        title=title or overview.facts["Model"].split(",")[0],
+        stylesheet=(folder / "report.css").read_text("utf-8"),
+        version=__version__,
+        posterior=named.posterior,
+        converged=named.converged,
+        facts=overview.facts,
+        notes=overview.notes,
+        settings=tables.settings(model),
+        groups=tables.group_rows(named, overview),
+        factors=tables.factor_rows(model, named, overview),
+        pictures=figures.pictures(model, named, annotations),
+    )
+    return _UNPRINTABLE.sub("\N{REPLACEMENT CHARACTER}", page)

@@ -1,0 +1,82 @@
+"""The rows of the report's tables."""
+
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccagfa._posterior.named import NamedPosterior
+from ccagfa._summaries.active import active_flags
+from ccagfa._summaries.agreement import correlations
+from ccagfa._summaries.loadings import LoadingView
+from ccagfa._summaries.naming import group_titles
+from ccagfa._summaries.overview import Summary
+from ccagfa._summaries.variance import variance_shares
+
+_TOP_FEATURES = 10
+_LEVEL = 0.9
+_SETTINGS = ("solver", "n_factors", "rank", "noise", "standardize", "n_init", "random_state")
+
+
+class FeatureRow(NamedTuple):
+    name: str
+    group: str
+    loading: float
+    lower: float
+    upper: float
+
+
+class FactorRow(NamedTuple):
+    number: int
+    kind: str
+    variance: float
+    groups: list[str]  # where it is active, the group that it explains best first
+    stability: float | None
+    correlation: float | None
+    quantity: str  # what its features' loadings measure
+    features: list[FeatureRow]
+    extent: float  # the farthest end of their intervals from zero
+
+
+def settings(model: Any) -> dict[str, Any]:
+    """An estimator's main parameters. R's models do not keep their options."""
+    given = model.get_params(deep=False) if hasattr(model, "get_params") else {}
+    return {name: given[name] for name in _SETTINGS if isinstance(given.get(name), int | str)}
+
+
+def group_rows(named: NamedPosterior, overview: Summary) -> list[dict[str, Any]]:
+    return overview.groups.assign(name=group_titles(named)).to_dict("records")
+
+
+def factor_rows(model: Any, named: NamedPosterior, overview: Summary) -> list[FactorRow]:
+    p, titles, view = named.posterior, group_titles(named), LoadingView(named)
+    active, shares = active_flags(p), variance_shares(p)
+    agreed = correlations(model) if len(titles) == 2 else [None] * p.n_factors
+    rows = []
+    for k, factor in enumerate(overview.factors.to_dict("records")):
+        order = np.argsort(-shares[:, k], kind="stable")
+        features = _feature_rows(view, k, titles)
+        rows.append(
+            FactorRow(
+                number=k + 1,
+                kind=factor["kind"],
+                variance=factor["variance"],
+                groups=[titles[m] for m in compress(order, active[order, k])],
+                stability=factor.get("stability"),
+                correlation=agreed[k],
+                quantity=view.quantity,
+                features=features,
+                extent=max((max(-row.lower, row.upper) for row in features), default=1),
+            )
+        )
+    # R's factors come in no order; they keep their numbers.
+    return sorted(rows, key=lambda row: -row.variance)
+
+
+def _feature_rows(view: LoadingView, k: int, titles: list[str]) -> list[FeatureRow]:
+    loadings, reach = view.W[:, k], view.reach(k, _LEVEL)
+    lower, upper = loadings - reach, loadings + reach
+    return [
+        FeatureRow(str(view.names[d]), titles[view.groups[d]], loadings[d], lower[d], upper[d])
+        for d in view.top(k, _TOP_FEATURES)
+    ]
