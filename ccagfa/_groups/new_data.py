@@ -1,0 +1,179 @@
+"""New data, matched to the groups and columns that a model was fitted on."""
+
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ccagfa._arrays import Floats
+from ccagfa._files.annotated import from_annotated
+from ccagfa._groups.alignment import only_counts, pair_by_label, require_unique
+from ccagfa._groups.checks import require_finite
+from ccagfa._groups.chunked import needs_chunks
+from ccagfa._groups.collect import in_memory, is_collection, one_table
+from ccagfa._groups.groups import Groups
+from ccagfa._groups.layout import Form, Layout
+from ccagfa._groups.names import Names
+from ccagfa._groups.partition import take_columns
+from ccagfa._groups.schema import Schema
+from ccagfa._groups.table import Table, as_table, is_pandas
+from ccagfa._groups.wording import counted, listed
+
+
+@dataclass(frozen=True, eq=False)
+class NewData:
+    arrays: list[Floats | None]  # one a group, in the training order of columns; None if absent
+    layout: Layout  # the form in which to answer
+    chunked: bool = False  # the arrays are Dask arrays or memory maps, to be read in chunks
+
+
+def match_groups(X: Any, schema: Schema, model: str, ignored: Collection[int] = ()) -> NewData:
+    """Read `X` for the model called `model`, without looking at the `ignored` groups."""
+    X = from_annotated(X)
+    wanted = [m for m in range(len(schema.sizes)) if m not in ignored]
+    form: Form = "table" if not is_collection(X) else "dict" if isinstance(X, Mapping) else "list"
+    entries = _cut(X, schema, wanted, model) if form == "table" else _entries(X, schema, wanted)
+    present = [m for m in wanted if entries.get(m) is not None]
+    if not present:
+        raise ValueError(f"X holds no group{' other than the target' if ignored else ''}")
+    tables = [_in_training_order(entries[m], m, schema) for m in present]
+    paired = pair_by_label(tables, [schema.group(m) for m in present])
+    labels = schema.names.group_labels()
+    features = tuple(table.features for table in tables)
+    data = Groups(paired.arrays, Names([labels[m] for m in present], features, paired.samples))
+    if data.n_samples == 0:
+        raise ValueError("X has no rows")
+    chunked = paired.samples is None and needs_chunks(data.arrays)
+    if not chunked:
+        data = in_memory(data)
+        require_finite(data, allow_missing=True)
+    arrays = dict(zip(present, data.arrays, strict=True))
+    layout = Layout(schema, form, paired.samples)
+    return NewData([arrays.get(m) for m in range(len(labels))], layout, chunked)
+
+
+def _entries(X: Any, schema: Schema, wanted: list[int]) -> dict[int, Any]:
+    if isinstance(X, Mapping):
+        return {schema.position(name): entry for name, entry in X.items()}
+    if len(X) == len(schema.sizes):
+        return dict(enumerate(X))
+    if len(X) == len(wanted):
+        return dict(zip(wanted, X, strict=True))
+    raise ValueError(
+        f"X has {counted(len(X), 'group')}, but the model has {len(schema.sizes)}. "
+        "Put None in the place of an absent group, or pass a dict."
+    )
+
+
+def _cut(X: Any, schema: Schema, wanted: list[int], model: str) -> dict[int, Any]:
+    """One table's groups: by column name where both sides have names, else by position."""
+    if is_pandas(X) and X.ndim == 1:
+        X = X.to_frame().T if _is_row(X, schema.header) else X.to_frame()
+    if is_pandas(X):  # left unconverted, since the columns that are not wanted may hold anything
+        whole, header, width = X, X.columns, X.shape[1]
+    else:
+        whole = one_table(X, keep_lazy=True)
+        header, width = whole.features, whole.values.shape[1]
+    if header is None or only_counts(header) or schema.header in (None, list(header)):
+        columns = _columns_by_position(schema, wanted, width, model)
+    else:
+        columns = _columns_by_name(schema, wanted, list(header))
+    if isinstance(whole, Table):
+        return {m: _unnamed_if_counted(take_columns(whole, c), header) for m, c in columns.items()}
+    return {
+        m: _unnamed_if_counted(as_table(whole.iloc[:, c], schema.group(m)), header)
+        for m, c in columns.items()
+    }
+
+
+def _unnamed_if_counted(table: Table, header: Any) -> Table:
+    return table._replace(features=None) if only_counts(header) else table
+
+
+def _columns_by_position(
+    schema: Schema, wanted: list[int], width: int, model: str
+) -> dict[int, Any]:
+    standing = np.argsort(schema.table_order)
+    columns = {m: standing[schema.slices[m]] for m in wanted}
+    if width == len(standing):
+        return columns
+    if width == schema.sizes[wanted].sum():  # the same table without the targets' columns
+        left = np.sort(np.concatenate(list(columns.values())))
+        return {m: np.searchsorted(left, positions) for m, positions in columns.items()}
+    raise ValueError(
+        f"X has {width} features, but {model} is expecting {len(standing)} features as input. "
+        "To give only some groups, pass a dict, or a list with None for the others."
+    )
+
+
+def _columns_by_name(schema: Schema, wanted: list[int], header: list[Any]) -> dict[int, Any]:
+    assert schema.header is not None
+    known = set(schema.header)
+    if len(known) < len(schema.header):
+        raise ValueError(
+            "the model's groups share feature names, so X's columns cannot be assigned by name. "
+            "Pass a dict or list of groups, or keep the training order of the columns."
+        )
+    require_unique([name for name in header if name in known], "feature names", "X")
+    position = {name: j for j, name in enumerate(header)}
+    found = {
+        m: np.array([position[name] for name in labels if name in position], dtype=int)
+        for m in wanted
+        if (labels := schema.names.features[m]) is not None
+    }
+    if known.isdisjoint(position):
+        raise ValueError(
+            f"X has none of the model's features ({listed(schema.header)}); "
+            f"its columns are {listed(header)}"
+        )
+    return {m: positions for m, positions in found.items() if len(positions)}
+
+
+def _is_row(vector: Any, features: Any) -> bool:
+    """Whether a Series is one sample, such as `frame.iloc[0]`, and not one feature."""
+    return (
+        features is not None
+        and not only_counts(vector.index)
+        and set(vector.index) & set(features) != set()
+    )
+
+
+def _in_training_order(entry: Any, m: int, schema: Schema) -> Table:
+    size, features, group = int(schema.sizes[m]), schema.names.features[m], schema.group(m)
+    table = entry if isinstance(entry, Table) else _convert(entry, size, features, group)
+    if _are_names(features) and _are_names(table.features):
+        return _by_name(table, features, group)
+    rows, width = table.values.shape
+    if width != size:
+        hint = " It looks transposed: samples belong in rows." if rows == size else ""
+        raise ValueError(
+            f"{group} has {counted(width, 'column')}, but the model was fitted on {size}.{hint}"
+        )
+    return table
+
+
+def _convert(entry: Any, size: int, features: Any, group: str) -> Table:
+    if size > 1 and getattr(entry, "shape", None) == (size,):  # one sample
+        entry = entry.to_frame().T if is_pandas(entry) else entry[None]
+    if is_pandas(entry) and entry.ndim == 2 and _are_names(features) and entry.shape[1] > size:
+        entry = entry.loc[:, entry.columns.isin(features)] if _are_names(entry.columns) else entry
+    return as_table(entry, group, keep_lazy=True)
+
+
+def _are_names(labels: Any) -> bool:
+    return labels is not None and not only_counts(labels)
+
+
+def _by_name(table: Table, features: Any, group: str) -> Table:
+    header = list(() if table.features is None else table.features)
+    if header == list(features):
+        return table
+    require_unique(header, "feature names", group)
+    position = {name: j for j, name in enumerate(header)}
+    if absent := [name for name in features if name not in position]:
+        raise ValueError(
+            f"{group} lacks {counted(len(absent), 'column')} of the training data: "
+            f"{listed(absent)}. Add them as NaN if they were not measured."
+        )
+    return take_columns(table, np.array([position[name] for name in features]))
