@@ -1,0 +1,151 @@
+"""The argument `Y`. As in R, its values are used as given and everything pairs by position."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccagfa._arrays import Floats, Ints
+from ccagfa._files.annotated import from_annotated
+from ccagfa._groups.alignment import pair_by_position
+from ccagfa._groups.checks import require_finite, require_two_samples, require_variation
+from ccagfa._groups.collect import collect_groups, is_collection
+from ccagfa._groups.groups import Groups
+from ccagfa._groups.names import Labels, Names
+from ccagfa._groups.statistics import column_statistics
+from ccagfa._groups.table import Table, as_table
+from ccagfa._groups.wording import counted, listed, place
+from ccagfa._rstyle.lists import GroupList
+
+_NO_MISSING = (
+    "CCAGFA's algorithm needs complete data: drop those rows, or use GroupFactorAnalysis, "
+    "which handles missing values."
+)
+_CENTRED = 1e-6  # of a typical column's standard deviation
+
+
+def entries(Y: Any) -> tuple[list[Any], Labels | None]:
+    """Each group as it was given, and the groups' names."""
+    Y = from_annotated(Y)
+    if not is_collection(Y):
+        raise TypeError(
+            "Y must be a list or dict with one matrix of samples x features for each group; "
+            f"got one {type(Y).__name__}. For a single group, pass [Y]."
+        )
+    if isinstance(Y, Mapping):
+        return list(Y.values()), list(Y)
+    return list(Y), Y.names if isinstance(Y, GroupList) else None
+
+
+class Training(NamedTuple):
+    groups: Groups
+    variance: Floats  # (M,) R's datavar
+    notes: list[str]  # to warn about
+
+
+def training_data(Y: Any, initial_tau: float) -> Training:
+    """The checked groups, after one pass over their values."""
+    given, labels = entries(Y)
+    tables = given if labels is None else dict(zip(labels, given, strict=True))
+    data = collect_groups(tables, align=False)
+    require_two_samples(data)
+    columns, sizes = column_statistics(data), data.sizes
+    if columns.count.min() < data.n_samples:
+        require_finite(data, remedy=_NO_MISSING)
+    require_variation(data, columns.varying, columns.count)
+    starts = np.cumsum(sizes) - sizes
+    variance = np.add.reduceat(columns.variance, starts)
+    _require_variance(data, variance, 1 / initial_tau)
+    means = np.maximum.reduceat(np.abs(columns.mean), starts)
+    notes = _row_notes(given, labels) + _centring_notes(data, means, np.sqrt(variance / sizes))
+    return Training(data, variance, notes)
+
+
+def _require_variance(data: Groups, variance: Floats, least: float) -> None:
+    if variance[m := int(variance.argmin())] <= least:
+        raise ValueError(
+            f"{data.group(m)} has a total variance of {variance[m]:.3g}, but the fit starts from "
+            f"a noise variance of 1 / init.tau = {least:.3g}, which must be smaller. Rescale the "
+            "group to unit variance, or raise the option 'init.tau'."
+        )
+
+
+def _centring_notes(data: Groups, largest_means: Floats, deviations: Floats) -> list[str]:
+    off = np.flatnonzero(largest_means > _CENTRED * deviations).tolist()
+    if not off:
+        return []
+    others = f", nor in {counted(len(off) - 1, 'other group')}" if len(off) > 1 else ""
+    return [
+        f"The data are not centred: the columns do not have zero mean in {data.group(off[0])} "
+        f"(up to {largest_means[off[0]]:.3g} in size){others}. The model has no mean term, so "
+        "subtract each column's mean first."
+    ]
+
+
+def _row_notes(given: Sequence[Any], labels: Labels | None) -> list[str]:
+    indexes = {m: table.index for m, table in enumerate(given) if hasattr(table, "iloc")}
+    first = next(iter(indexes), 0)
+    return [
+        _misordered(f"{place('group', labels, first)} and {place('group', labels, m)}", "samples")
+        for m, index in indexes.items()
+        if not index.equals(indexes[first]) and _reordered(index, indexes[first])
+    ][:1]
+
+
+def _reordered(labels: Labels | None, reference: Labels | None) -> bool:
+    """Whether some label is in both, but in another place."""
+    if labels is None or reference is None:
+        return False
+    known = set(reference)
+    return any(a in known and a != b for a, b in zip(labels, reference, strict=True))
+
+
+def _misordered(who: str, what: str) -> str:
+    return (
+        f"{who} list their {what} in different orders. As in R, they are paired by position, "
+        "not by name: put them in one order first."
+    )
+
+
+def observed_groups(
+    given: Sequence[Any], labels: Labels | None, observed: Sequence[int], model: Names, sizes: Ints
+) -> tuple[dict[int, Table], Labels | None, list[str]]:
+    """The checked groups that a prediction reads, their rows' labels, and warnings."""
+    if len(given) != len(sizes):
+        raise ValueError(
+            f"Y has {counted(len(given), 'group')}, but the model has {len(sizes)}. "
+            "Pass None in the place of a group that is not observed."
+        )
+    if not observed:
+        raise ValueError("every group of Y is None")
+    named = labels or model.groups
+    titles = [place("group", named, m) for m in observed]
+    tables = [
+        _observed_table(given[m], title, sizes[m])
+        for m, title in zip(observed, titles, strict=True)
+    ]
+    paired = pair_by_position(tables, titles)
+    names = Names(None, tuple(table.features for table in tables), paired.samples)
+    shown = [m if named is None else named[m] for m in observed]
+    require_finite(Groups(paired.arrays, replace(names, groups=shown)), remedy=_NO_MISSING)
+    notes = _row_notes([given[m] for m in observed], shown)
+    if _reordered(labels, model.groups):
+        notes.append(_misordered(f"Y ({listed(labels or ())}) and the model", "groups"))
+    for m, title, table in zip(observed, titles, tables, strict=True):
+        if _reordered(table.features, model.features[m]):
+            notes.append(_misordered(f"{title} and the model", "features"))
+    return dict(zip(observed, tables, strict=True)), paired.samples, notes
+
+
+def _observed_table(entry: Any, title: str, size: int) -> Table:
+    if entry is None:
+        raise ValueError(f"{title} is None, but pred marks it as observed")
+    table = as_table(entry, title)
+    rows, columns = table.values.shape
+    if columns != size:
+        hint = " For one sample, pass a matrix of one row." if (rows, columns) == (size, 1) else ""
+        raise ValueError(f"{title} has {counted(columns, 'column')}; the model has {size}.{hint}")
+    if not rows:
+        raise ValueError(f"{title} has no rows")
+    return table
