@@ -20,4 +20,7 @@ class FittedState:
     active: Flags | None = None  # (M, K) once trimmed
     correlations: Floats | None = None  # (K,) BayesianCCA only: on the training data
     rank_scores: dict[str, Floats] | None = None  # rank="auto" only: the table, column by column
+    feature_noise: bool = False  # fitted with a noise level for each feature
+    incomplete: bool = False  # the fitted columns had missing cells
+    second_group_is_y: bool = False  # BayesianCCA only: fitted as `fit(X, Y)`
     notes: tuple[str, ...] = ()  # the warnings of the fit

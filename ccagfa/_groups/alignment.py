@@ -45,7 +45,7 @@ def pair_by_position(tables: Sequence[Table], titles: Sequence[str]) -> Paired:
 def pair_by_label(tables: Sequence[Table], titles: Sequence[str]) -> Paired:
     """Every sample of any table, in order of first appearance; NaN where a table lacks one."""
     indexes: list[Any] = [table.samples for table in tables if table.samples is not None]
-    if all(map(_only_counts_rows, indexes)):
+    if all(map(only_counts, indexes)):
         return pair_by_position(tables, titles)
     for table, title in zip(tables, titles, strict=True):
         require_unique(table.samples, "sample labels", title)
@@ -66,8 +66,8 @@ def pair_by_label(tables: Sequence[Table], titles: Sequence[str]) -> Paired:
     return Paired(arrays, samples, _absence_notes(titles, rows, len(samples)))
 
 
-def _only_counts_rows(index: Any) -> bool:
-    """Whether this is the index that pandas gives a table that has none."""
+def only_counts(index: Any) -> bool:
+    """Whether this is the index or header that pandas gives a table that has none."""
     return getattr(index, "start", None) == 0 and index.step == 1 and index.name is None
 
 
@@ -112,7 +112,7 @@ def _transposed_hint(a: Table, b: Table) -> str:
     def looks_transposed(table: Table, other: Table) -> bool:
         rows, columns = table.values.shape
         if table.features is not None and other.samples is not None:
-            counts_only = _only_counts_rows(table.features) or _only_counts_rows(other.samples)
+            counts_only = only_counts(table.features) or only_counts(other.samples)
             if not counts_only and not set(table.features).isdisjoint(other.samples):
                 return True
         return rows != other.values.shape[0] and columns == other.values.shape[0]

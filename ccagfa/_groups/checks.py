@@ -1,11 +1,15 @@
 """Checks on the values of groups."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from ccagfa._arrays import Flags, Ints
 from ccagfa._engine.posterior import group_slices
+from ccagfa._groups.chunked import NonFiniteCellError
 from ccagfa._groups.groups import Groups
-from ccagfa._groups.wording import counted, listed
+from ccagfa._groups.wording import counted, listed, place
 
 
 def require_finite(data: Groups, *, allow_missing: bool = False, remedy: str = "") -> None:
@@ -48,3 +52,16 @@ def require_variation(data: Groups, varying: Flags, count: Ints) -> None:
             f"{data.group(m)} is {fault} in each of its columns ({columns}). "
             "It holds no information: leave the group out."
         )
+
+
+@contextmanager
+def naming_cells(data: Groups) -> Iterator[None]:
+    """Put the group and column into the errors of a chunked pass, which knows only positions."""
+    try:
+        yield
+    except NonFiniteCellError as error:
+        for m, part in enumerate(group_slices(data.sizes)):
+            if part.start <= error.column < part.stop:
+                column = place("column", data.names.features[m], error.column - part.start)
+                error.place = f"{data.group(m)}, {column}"
+        raise

@@ -1,15 +1,18 @@
 """Training data, in any accepted form, as validated groups."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from ccagfa._files.annotated import from_annotated
 from ccagfa._groups.alignment import pair_by_label, pair_by_position, require_unique
 from ccagfa._groups.groups import Groups
+from ccagfa._groups.memory import require_memory
 from ccagfa._groups.names import Labels, Names
 from ccagfa._groups.partition import partition, take_columns
-from ccagfa._groups.table import Table, as_table, is_annotated, is_pandas
+from ccagfa._groups.table import Table, as_table, is_lazy, is_pandas
 from ccagfa._groups.wording import place
 
 
@@ -21,7 +24,7 @@ def collect_groups(
     Without `align`, rows pair by position and labels may repeat, as in R. With `keep_lazy`, Dask
     arrays and memory maps stay as they are.
     """
-    X = unwrap_annotated(X, groups)
+    X = from_annotated(X)
     table_columns = None
     if is_collection(X):
         if groups is not None:
@@ -44,11 +47,13 @@ def collect_groups(
     return Groups(paired.arrays, names, table_columns, paired.notes)
 
 
-def unwrap_annotated(X: Any, groups: Any = None) -> Any:
-    """A MuData object as a dict of DataFrames, and an AnnData object as one DataFrame."""
-    if not is_annotated(X):
-        return X
-    return dict(X.mod) if hasattr(X, "mod") else X.to_df()
+def in_memory(data: Groups) -> Groups:
+    """The same groups, with any Dask array or memory map read as float64."""
+    if not any(map(is_lazy, data.arrays)):
+        return data
+    require_memory(8 * data.n_samples * int(data.sizes.sum()), "Reading the data whole")
+    arrays = (as_table(array, data.group(m)).values for m, array in enumerate(data.arrays))
+    return replace(data, arrays=tuple(arrays))
 
 
 def is_collection(X: object) -> bool:

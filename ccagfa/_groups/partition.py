@@ -8,6 +8,7 @@ import numpy as np
 
 from ccagfa._arrays import Ints
 from ccagfa._engine.posterior import group_slices
+from ccagfa._groups.memory import require_memory
 from ccagfa._groups.names import Labels
 from ccagfa._groups.table import Table, is_pandas
 from ccagfa._groups.wording import counted, listed, quoted
@@ -39,6 +40,9 @@ def take_columns(table: Table, columns: Ints) -> Table:
     """These columns; a view where they are adjacent."""
     adjacent = len(columns) > 0 and bool((np.diff(columns) == 1).all())
     index: Any = slice(int(columns[0]), int(columns[-1]) + 1) if adjacent else columns
+    if not adjacent and isinstance(table.values, np.ndarray):
+        n_bytes = table.values.itemsize * len(table.values) * len(columns)
+        require_memory(n_bytes, "Gathering a group", "Put each group's columns side by side.")
     features: Any = table.features
     if features is not None:
         features = features[index] if hasattr(features, "take") else [features[j] for j in columns]

@@ -1,14 +1,17 @@
 """What a model remembers of its training data's columns."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import compress
+from itertools import chain, compress
+from numbers import Integral
 
 import numpy as np
 
 from ccagfa._arrays import Flags, Floats, Ints
 from ccagfa._engine.posterior import group_slices
 from ccagfa._groups.names import Names
+from ccagfa._groups.wording import listed, place, quoted
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,35 @@ class Schema:
     @cached_property
     def slices(self) -> list[slice]:
         return group_slices(self.sizes)
+
+    @cached_property
+    def table_order(self) -> Ints:
+        """(D,) the feature that stands in each column when all groups make one table."""
+        if self.table_columns is None:
+            return np.arange(len(self.mean))
+        return np.argsort(self.table_columns)
+
+    @cached_property
+    def header(self) -> list[Hashable] | None:
+        """The column names of that table, if every feature has one."""
+        named = [labels for labels in self.names.features if labels is not None]
+        if len(named) < len(self.sizes):
+            return None
+        labels = list(chain.from_iterable(named))
+        return [labels[j] for j in self.table_order]
+
+    def group(self, m: int) -> str:
+        """Group m as messages call it."""
+        return place("group", self.names.groups, m)
+
+    def position(self, group: object) -> int:
+        """The group with this name or, failing that, at this position."""
+        labels = self.names.group_labels()
+        if group in labels:
+            return labels.index(group)
+        if isinstance(group, Integral) and -len(labels) <= int(group) < len(labels):
+            return int(group) % len(labels)
+        raise ValueError(f"there is no group {quoted(group)}: the model has {listed(labels)}")
 
     @property
     def kept_sizes(self) -> Ints:

@@ -1,6 +1,6 @@
 """Each column's mean and variance, from one read-only pass that also finds bad values."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
@@ -15,10 +15,11 @@ _ROUNDING = 4 * np.finfo(np.float64).eps
 _CELLS_CHEAP_TO_COPY = 2**17
 
 
-class ColumnStatistics(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class ColumnStatistics:
     mean: Floats  # (D,) of the observed cells; NaN where there are none
     variance: Floats  # (D,) divisor count - 1; 0 with fewer than two observed cells
-    count: Ints  # type: ignore[assignment]  # (D,) observed cells
+    count: Ints  # (D,) observed cells
 
     @property
     def varying(self) -> Flags:

@@ -9,6 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccagfa._arrays import Floats
+from ccagfa._files.annotated import from_annotated
+from ccagfa._groups.chunked import is_dask
 from ccagfa._groups.memory import require_memory
 from ccagfa._groups.names import Labels
 from ccagfa._groups.wording import cell, place
@@ -33,12 +35,7 @@ def is_pandas(data: object) -> bool:
 
 def is_lazy(data: object) -> bool:
     """Whether this is a Dask array or a memory map, which may be larger than memory."""
-    return isinstance(data, np.memmap) or (hasattr(data, "dask") and hasattr(data, "chunks"))
-
-
-def is_annotated(data: object) -> bool:
-    """Whether this looks like an AnnData or MuData object."""
-    return not is_pandas(data) and hasattr(data, "obs_names") and hasattr(data, "var_names")
+    return isinstance(data, np.memmap) or is_dask(data)
 
 
 def as_table(data: Any, group: str, *, keep_lazy: bool = False) -> Table:
@@ -54,9 +51,8 @@ def as_table(data: Any, group: str, *, keep_lazy: bool = False) -> Table:
             f"{group} is the text or path {data!r}, not a table; ccagfa.read_groups reads files"
         )
     if keep_lazy and is_lazy(data) and data.ndim == 2 and data.dtype.kind in _NUMERIC_KINDS:
-        return Table(data, None, None)
-    if is_annotated(data) and hasattr(data, "to_df"):
-        data = data.to_df()
+        return Table(data.copy().compute_chunk_sizes() if np.isnan(data.size) else data, None, None)
+    data = from_annotated(data)
     _require_room(data, group)
     if is_pandas(data):
         return _from_pandas(data, group)

@@ -1,0 +1,144 @@
+"""Bayesian CCA: group factor analysis of exactly two groups."""
+
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from ccagfa._arrays import Flags, Ints
+from ccagfa._estimators.gfa import GroupFactorAnalysis
+from ccagfa._estimators.notes import warn_of
+from ccagfa._estimators.state import FittedState
+from ccagfa._estimators.training import Training
+from ccagfa._files.annotated import is_mudata
+from ccagfa._groups.collect import is_collection, one_table
+from ccagfa._groups.groups import Groups
+from ccagfa._groups.new_data import NewData
+from ccagfa._groups.table import is_pandas
+from ccagfa._posterior.correlation import canonical_correlations
+from ccagfa._summaries.active import active_flags
+
+
+class BayesianCCA(GroupFactorAnalysis):
+    """Bayesian canonical correlation analysis, or inter-battery factor analysis (BIBFA).
+
+    Group factor analysis of two groups: each factor is shared, or private to one of them. The R
+    counterparts are CCAGFA's `CCAexperiment` and `CCAcorr`. It has the parameters, attributes and
+    methods of `GroupFactorAnalysis`, and can also be fitted as `fit(X, Y)`.
+
+    Attributes
+    ----------
+    correlations_ : array of shape (K,)
+        The correlation, over the training rows, between a factor's estimates from each group
+        alone. For shared factors these are the canonical correlations; ignore the others.
+    shared_factors_ : array of int
+        The positions of the factors that are active in both groups, at the default threshold.
+    private_factors_ : list or dict of two arrays of int
+        The positions of the factors that are active in that group alone.
+    """
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : list or dict of two tables, or one table
+            One table is cut by `groups`. Without `groups` it is the first group.
+        y : table of shape (N, D_2), optional
+            The second group, in that last case, and ignored otherwise. Then `transform(X)`,
+            `predict(X)` and `score(X, y)` also take the first group as one table.
+        """
+        self._fit(X, y, verbose=self.verbose)
+        warn_of(self._state.notes, stacklevel=2)
+        return self
+
+    def predict(self, X: Any, target: Any = None, return_std: bool = False) -> Any:
+        """As `GroupFactorAnalysis.predict`. After `fit(X, Y)`, one table `X` predicts `Y`."""
+        if target is None and self._is_first_group(X):
+            target = 1
+        return super().predict(X, target, return_std)
+
+    def _pairs(self, X: Any, y: Any) -> bool:
+        return y is not None and self.groups is None and _is_one_table(X)
+
+    def _is_first_group(self, X: Any) -> bool:
+        return self._state.second_group_is_y and _is_one_table(X)
+
+    def _collect(self, X: Any, y: Any = None) -> Groups:
+        if self._pairs(X, y):
+            X = _checked_table(X)
+        data = super()._collect(X, y)
+        _require_two(len(data.arrays))
+        return data
+
+    def _read(self, X: Any, y: Any = None, ignored: Collection[int] = ()) -> NewData:
+        if not self._is_first_group(X):
+            return super()._read(X, y, ignored)
+        X = _checked_table(X)
+        if not is_pandas(X) and np.shape(X)[1] != self.n_features_in_:
+            raise ValueError(
+                f"X has {np.shape(X)[1]} features, but BayesianCCA is expecting "
+                f"{self.n_features_in_} features as input"
+            )
+        return super()._read([X, y], None, ignored)
+
+    def _finish(self, state: FittedState, data: Groups, training: Training) -> Self:
+        if training.arrays is not None:
+            with suppress(ValueError):  # too few rows have both groups: the model's own then serve
+                correlations = canonical_correlations(state.posterior, training.centred())
+                state = replace(state, correlations=correlations)
+        return super()._finish(state, data, training)
+
+    @classmethod
+    def from_r(cls, model: Any, *, mean: Any = None, scale: Any = None) -> Self:
+        """As `GroupFactorAnalysis.from_r`. `correlations_` are those that the model implies."""
+        estimator = super().from_r(model, mean=mean, scale=scale)
+        _require_two(len(estimator.group_names_))
+        return estimator
+
+    @cached_property
+    def correlations_(self) -> Any:
+        found = self._state.correlations
+        return self._by_factor(
+            canonical_correlations(self._state.posterior) if found is None else found
+        )
+
+    @property
+    def _active(self) -> Flags:
+        state = self._state
+        return active_flags(state.posterior) if state.active is None else state.active
+
+    @property
+    def shared_factors_(self) -> Ints:
+        return np.flatnonzero(self._active.all(axis=0))
+
+    @property
+    def private_factors_(self) -> Any:
+        private = [np.flatnonzero(own) for own in self._active & ~self._active[::-1]]
+        groups = self._state.schema.names.groups
+        return private if groups is None else dict(zip(groups, private, strict=True))
+
+
+def _is_one_table(X: Any) -> bool:
+    return not (is_collection(X) or is_mudata(X))
+
+
+def _checked_table(X: Any) -> Any:
+    """`X`, unless it is a bare vector, which could be a row as well as a column."""
+    if is_pandas(X):
+        return X
+    table = one_table(X, keep_lazy=True)
+    return table.values if table.features is None else X
+
+
+def _require_two(n_groups: int) -> None:
+    if n_groups != 2:
+        remedy = (
+            "Use GroupFactorAnalysis for more."
+            if n_groups > 2
+            else "Pass fit(X, Y), a list or dict of two tables, or one table with groups=."
+        )
+        raise ValueError(f"BayesianCCA needs exactly two groups; got {n_groups}. {remedy}")

@@ -1,0 +1,230 @@
+"""The group factor analysis estimator: its parameters, and how it fits."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator
+from sklearn.utils._param_validation import Interval, StrOptions
+
+from ccagfa._estimators.application import Application
+from ccagfa._estimators.fitting import fit_state
+from ccagfa._estimators.inspection import Inspection
+from ccagfa._estimators.monitor import Monitor
+from ccagfa._estimators.notes import warn_of
+from ccagfa._estimators.options import options_of
+from ccagfa._estimators.parallel import Resources
+from ccagfa._estimators.rank_sweep import best_state
+from ccagfa._estimators.state import FittedState
+from ccagfa._estimators.training import Training, prepare_training
+from ccagfa._groups.collect import collect_groups
+from ccagfa._groups.groups import Groups
+from ccagfa._groups.layout import Layout
+from ccagfa._groups.new_data import NewData
+
+
+class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
+    """Bayesian factor analysis of several tables on the same samples, finding which share what.
+
+    Each group m of features is modelled as `Z @ W[m].T` plus noise. A prior switches each factor
+    off in the groups that do not need it, and drops the factors that none needs (Klami, Virtanen,
+    Leppäaho and Kaski, 2015). The R counterpart is CCAGFA's `GFAexperiment`.
+
+    N is the number of samples, M of groups, D_m of a group's features and K of factors.
+
+    Parameters
+    ----------
+    n_factors : "auto" or int
+        An upper limit on K. "auto" grows K until factors are left over.
+    rank : "full", "auto" or int
+        The rank of the model of which groups use which factors. A low rank helps with many small
+        groups. "auto" chooses it by cross-validation, as `select_rank` does.
+    solver : {"fast", "r"}
+        "r" takes R's path: with an integer `random_state` it repeats `set.seed(random_state)` and
+        `GFAexperiment` on the centred data, up to the order and sign of the factors.
+    noise : {"group", "feature"}
+        One noise variance a group, or one a feature.
+    standardize : bool
+        Divide each feature by its standard deviation. Features are always centred.
+    groups : sequence or mapping, optional
+        How to cut one table into groups: their sizes, a label a column, `{column: group}`,
+        `{group: columns}` or `{group: size}`. One table without it is one group.
+    n_init : int
+        Starts, of which the one with the highest bound is kept. The fast solver's first start is
+        deterministic.
+    tol : float, optional
+        The stopping tolerance; by default the solver's own. For "r" it is `iter.crit`.
+    max_iter : int, optional
+        The most iterations of one start; by default the solver's own limit.
+    random_state : int, RandomState or Generator, optional
+        Seeds the later starts, the folds and R's stream.
+    n_jobs : int, optional
+        Threads; by default every core. Restarts, ranks and folds follow `joblib.parallel_config`.
+        The result does not depend on it.
+    verbose : "auto" or bool
+        "auto" shows a progress bar during long work, in terminals and notebooks.
+
+    Attributes
+    ----------
+    n_factors_ : int
+        K. Factors come in order of variance explained, each with its largest loading (relative to
+        the noise) positive.
+    rank_ : int or "full"
+    factors_ : array of shape (N, K)
+        Like the other arrays here, a pandas object if the training data were.
+    loadings_ : list or dict of M arrays of shape (D_m, K)
+        In the units of `(X - mean_) / scale_`. A dict if the groups have names.
+    alpha_ : array of shape (M, K)
+        The loadings' prior precision: large where a factor is off in a group.
+    noise_variance_ : array of shape (M,)
+        With `noise="feature"`, M arrays of shape (D_m,), held like `loadings_`.
+    group_embedding_ : array of shape (M, rank_), or None at full rank
+        The paper's U: groups that use the same factors lie close together.
+    mean_, scale_ : list or dict of M arrays of shape (D_m,)
+    factor_stability_ : array of shape (K,)
+        Each factor's mean similarity, from 0 to 1, to its match in the other starts. NaN after one.
+    lower_bound_ : float
+        The variational lower bound, by R's formula.
+    lower_bounds_, factor_counts_ : arrays of shape (n_iter_,)
+        The bound and K after each iteration of the best start.
+    n_iter_ : int
+    converged_ : bool
+    rank_scores_ : DataFrame or None
+        With `rank="auto"`, the table that `select_rank` describes.
+    notes_ : list of str
+        The fit's warnings, and what it did with constant columns.
+    group_names_ : list
+        Positions, where the groups have no names.
+    n_features_in_ : int
+    feature_names_in_ : array of str
+        Only where every column is named by text.
+    """
+
+    _parameter_constraints: ClassVar[dict[str, list[Any]]] = {
+        "n_factors": [Interval(Integral, 1, None, closed="left"), StrOptions({"auto"})],
+        "rank": [Interval(Integral, 0, None, closed="left"), StrOptions({"full", "auto"})],
+        "solver": [StrOptions({"fast", "r"})],
+        "noise": [StrOptions({"group", "feature"})],
+        "standardize": ["boolean"],
+        "groups": [None, "array-like", Mapping],
+        "n_init": [Interval(Integral, 1, None, closed="left")],
+        "tol": [None, Interval(Real, 0, None, closed="left")],
+        "max_iter": [None, Interval(Integral, 1, None, closed="left")],
+        "random_state": ["random_state", np.random.Generator],
+        "n_jobs": [
+            None,
+            Interval(Integral, None, -1, closed="right"),
+            Interval(Integral, 1, None, closed="left"),
+        ],
+        "verbose": [StrOptions({"auto"}), "verbose"],
+    }
+
+    def __init__(
+        self,
+        n_factors: int | str = "auto",
+        *,
+        rank: int | str = "full",
+        solver: str = "fast",
+        noise: str = "group",
+        standardize: bool = False,
+        groups: Iterable[Any] | None = None,
+        n_init: int = 1,
+        tol: float | None = None,
+        max_iter: int | None = None,
+        random_state: Any = None,
+        n_jobs: int | None = None,
+        verbose: bool | int | str = "auto",
+    ) -> None:
+        self.n_factors = n_factors
+        self.rank = rank
+        self.solver = solver
+        self.noise = noise
+        self.standardize = standardize
+        self.groups = groups
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Fit the model.
+
+        Parameters
+        ----------
+        X : list or dict of M tables of shape (N, D_m), or one table
+            Arrays, DataFrames, Series, sparse matrices, AnnData or MuData. Labelled rows are
+            aligned by label, and NaN marks a missing cell. Tall Dask arrays and large memory maps
+            are read in chunks.
+        y : ignored
+        """
+        self._fit(X, y, verbose=self.verbose)
+        warn_of(self._state.notes, stacklevel=2)
+        return self
+
+    def _fit(
+        self,
+        X: Any,
+        y: Any = None,
+        *,
+        check: Callable[[], object] | None = None,
+        verbose: Any = False,
+    ) -> Self:
+        """`fit` without warnings. `check` is called each iteration, and may raise to cancel."""
+        self._validate_params()
+        data, options = self._collect(X, y), options_of(self)
+        with Monitor(verbose, check, type(self).__name__) as monitor:
+            resources = Resources(monitor, self.n_jobs)
+            training = prepare_training(data, options, resources.n_threads)
+            if self.rank == "auto":
+                state = best_state(data, training, options, resources)
+            else:
+                state = fit_state(training, options, resources)
+        self._finish(state, data, training)
+        if self._pairs(X, y):
+            self._fitted = replace(self._state, second_group_is_y=True)
+        return self
+
+    def _pairs(self, X: Any, y: Any) -> bool:
+        """Whether `y` is a group."""
+        return False
+
+    def _collect(self, X: Any, y: Any = None) -> Groups:
+        return collect_groups([X, y] if self._pairs(X, y) else X, self.groups, keep_lazy=True)
+
+    def _finish(self, state: FittedState, data: Groups, training: Training) -> Self:
+        if training.arrays is not None:
+            return self._adopt(state)
+        return self._adopt(
+            state, NewData(list(data.arrays), Layout.of_training(state.schema), True)
+        )
+
+    @classmethod
+    def from_r(cls, model: Any, *, mean: Any = None, scale: Any = None) -> Self:
+        """A fitted estimator from a model of the R-named functions, or of `read_r_model`.
+
+        Parameters
+        ----------
+        model : GFAModel
+            Its factors keep their order and sign.
+        mean, scale : list or dict of M arrays of shape (D_m,), optional
+            What the training data were centred and divided by, which R's model does not record.
+            Without them, new data must be prepared as the training data were.
+        """
+        from ccagfa._estimators.r_exchange import state_of
+
+        state = state_of(model, mean, scale)
+        estimator = cls(
+            max(state.posterior.n_factors, 1), solver="r", standardize=scale is not None
+        )
+        estimator._adopt(state)
+        return estimator.set_params(rank=estimator.rank_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = self.solver != "r"
+        tags.input_tags.sparse = True
+        return tags

@@ -1,0 +1,134 @@
+"""The estimators' methods that need no new data."""
+
+from dataclasses import replace
+from numbers import Integral
+from os import PathLike
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from sklearn.base import clone
+
+from ccagfa import _summaries
+from ccagfa._estimators.attributes import FittedAttributes
+from ccagfa._estimators.options import seed_of
+from ccagfa._estimators.rowwise import in_data_units
+from ccagfa._groups.layout import Layout
+from ccagfa._groups.memory import require_memory
+from ccagfa._posterior import sampling, trimming
+from ccagfa._summaries.active import Rule, active_flags
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from ccagfa._rstyle.model import GFAModel
+
+
+class Inspection(FittedAttributes):
+    random_state: Any
+
+    def variance_explained(self) -> "pd.DataFrame":
+        """The share of each group's variance that each factor explains.
+
+        Returns
+        -------
+        DataFrame of shape (M + 1, K + 1)
+            Groups by factors, with totals. In the last row every group weighs the same.
+        """
+        return _summaries.variance_explained(self)
+
+    def activity(self, threshold: float | None = None, *, rule: Rule = "trim") -> "pd.DataFrame":
+        """Whether each factor is active in each group.
+
+        Parameters
+        ----------
+        threshold : float, optional
+            By default 1e-3 for the rule "trim", and 10 for "alpha".
+        rule : {"trim", "alpha"}
+            GFAtrim's rule: active where the factor's prior variance is at least this share of the
+            group's signal. Or the paper's: where alpha is below this, which depends on the units.
+
+        Returns
+        -------
+        DataFrame of booleans, of shape (M, K)
+        """
+        return _summaries.activity(self, threshold, rule=rule)
+
+    def summary(self, threshold: float | None = None) -> "_summaries.Summary":
+        """What was fitted, whether it converged, and which factors tie which groups.
+
+        The result prints as text, and shows as tables in a notebook.
+        """
+        return _summaries.summary(self, threshold)
+
+    def trim(self, threshold: float | None = None, *, rule: Rule = "trim") -> Self:
+        """A copy with inactive loadings set to zero, and without factors that are active nowhere.
+
+        This is R's `GFAtrim`; the parameters are those of `activity`. The remaining factors keep
+        their order and their scores.
+        """
+        self._keep_scores()
+        state = self._state
+        active = active_flags(state.posterior, threshold, rule)
+        posterior, kept = trimming.trim(state.posterior, active, incomplete=state.incomplete)
+        trimmed = replace(
+            state,
+            posterior=posterior,
+            active=active[:, kept],
+            stability=None if state.stability is None else state.stability[kept],
+            correlations=None if state.correlations is None else state.correlations[kept],
+        )
+        return clone(self)._adopt(trimmed, self._chunks)
+
+    def sample(
+        self, n_samples: int = 1, *, random_state: Any = None, return_factors: bool = False
+    ) -> Any:
+        """Draw new samples from the model, noise included.
+
+        Parameters
+        ----------
+        n_samples : int
+        random_state : int, RandomState or Generator, optional
+            By default the estimator's own.
+        return_factors : bool
+
+        Returns
+        -------
+        groups : in the form and units of the training data, with `n_samples` rows
+        factors : array of shape (n_samples, K)
+            Only with `return_factors`.
+        """
+        state = self._state
+        if not isinstance(n_samples, Integral) or n_samples < 1:
+            raise ValueError(f"n_samples must be a positive integer; got {n_samples!r}")
+        n_samples = int(n_samples)
+        require_memory(24 * n_samples * len(state.schema.mean), f"Drawing {n_samples:,} samples")
+        rng = np.random.default_rng(
+            seed_of(self.random_state if random_state is None else random_state)
+        )
+        Z, groups = sampling.sample(
+            state.posterior, n_samples, lambda *shape: rng.standard_normal(shape)
+        )
+        layout = replace(
+            Layout.of_training(state.schema),
+            samples=range(n_samples) if self._is_labelled else None,
+        )
+        drawn = layout.groups(in_data_units(state, groups))
+        return (drawn, layout.rows(Z, self._factor_names)) if return_factors else drawn
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write the model to one .npz file, without pickle. `ccagfa.load` reads it."""
+        from ccagfa._storage.saved import save
+
+        self._keep_scores()
+        save(self, path)
+
+    def to_r(self) -> "GFAModel":
+        """The model as the R-named functions and `write_r_model` take it.
+
+        R's model has no means or scales: it describes `(X - mean_) / scale_`, without constant
+        columns.
+        """
+        from ccagfa._estimators.r_exchange import r_model_of
+
+        named = self._named_posterior()
+        return r_model_of(self._state, named)

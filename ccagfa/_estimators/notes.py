@@ -1,0 +1,101 @@
+"""What a fit has to tell its user. Every note stays on the model, and most are also warnings."""
+
+import warnings
+from collections.abc import Iterable, Iterator
+from itertools import compress
+
+import numpy as np
+from sklearn.exceptions import ConvergenceWarning
+
+from ccagfa._arrays import Flags, Floats
+from ccagfa._engine.posterior import Fit
+from ccagfa._estimators.options import Options
+from ccagfa._groups.schema import Schema
+from ccagfa._groups.wording import counted, listed, place
+
+# Units 100-fold apart on features that differ threefold anyway still give this ratio of SDs.
+_UNEVEN_SCALES = 30
+
+
+class Remark(str):
+    """A note that is no cause for a warning."""
+
+
+class NotConverged(str):
+    """A note that is a ConvergenceWarning."""
+
+
+def warn_of(notes: Iterable[str], stacklevel: int) -> None:
+    for note in notes:
+        if not isinstance(note, Remark):
+            category = ConvergenceWarning if isinstance(note, NotConverged) else UserWarning
+            warnings.warn(str(note), category, stacklevel=stacklevel + 1)
+
+
+def data_notes(schema: Schema, variance: Floats, options: Options) -> Iterator[str]:
+    """On the columns. `variance` is that of the kept ones."""
+    if not schema.kept.all():
+        unseen = np.isnan(schema.mean)
+        if (constant := ~schema.kept & ~unseen).any():
+            yield Remark(
+                f"Constant, so left out and predicted as that value: {_columns(schema, constant)}."
+            )
+        if unseen.any():
+            yield f"Wholly missing, so left out and predicted as NaN: {_columns(schema, unseen)}."
+    if not (options.standardize or options.feature_noise):
+        yield from _uneven_scales(schema, variance)
+
+
+def _columns(schema: Schema, chosen: Flags) -> str:
+    found = []
+    for m, part in enumerate(schema.slices):
+        if chosen[part].any():
+            features = schema.names.features[m]
+            labels = list(
+                compress(range(schema.sizes[m]) if features is None else features, chosen[part])
+            )
+            found.append(f"{schema.group(m)}, column{'s' * (len(labels) > 1)} {listed(labels)}")
+    more = f"; and more in {counted(len(found) - 3, 'group')}" if len(found) > 3 else ""
+    return "; ".join(found[:3]) + more
+
+
+def _uneven_scales(schema: Schema, variance: Floats) -> Iterator[str]:
+    if variance.max() < _UNEVEN_SCALES**2 * variance.min():
+        return
+    sizes = schema.kept_sizes
+    starts = np.cumsum(sizes) - sizes
+    ratios = np.sqrt(np.maximum.reduceat(variance, starts) / np.minimum.reduceat(variance, starts))
+    m, uneven = int(ratios.argmax()), int((ratios >= _UNEVEN_SCALES).sum())
+    if not uneven:
+        return
+    own, features = variance[starts[m] : starts[m] + sizes[m]], schema.kept_names().features[m]
+    widest, narrowest = (place("column", features, int(j)) for j in (own.argmax(), own.argmin()))
+    others = f" (and in {counted(uneven - 1, 'other group')})" if uneven > 1 else ""
+    yield (
+        f"Feature scales differ widely in {schema.group(m)}{others}: {widest} has {ratios[m]:,.0f} "
+        f"times the standard deviation of {narrowest}. With one noise level a group, the widest "
+        'features dominate. Consider standardize=True or noise="feature".'
+    )
+
+
+def fit_notes(fit: Fit, options: Options) -> Iterator[str]:
+    p = fit.posterior
+    if not fit.converged:
+        yield NotConverged(
+            f"The fit did not converge in {counted(len(p.bounds), 'iteration')}. "
+            "Raise max_iter, or tol."
+        )
+    if p.n_factors == 0:
+        yield (
+            "No factors were found: the data look like independent noise, so the model predicts "
+            "each column's mean."
+        )
+    if fit.needs_more_factors and options.max_factors is not None:
+        yield (
+            f"n_factors={options.max_factors} may be too small: every factor is in use, and the "
+            'data may hold more. Raise it, or use n_factors="auto".'
+        )
+    if fit.rotation_stopped_at is not None and len(p.sizes) > 1:
+        yield Remark(
+            f"As in R, rotation failed and stopped at iteration {fit.rotation_stopped_at}."
+        )

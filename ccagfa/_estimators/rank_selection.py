@@ -1,0 +1,179 @@
+"""Choosing the rank, with every candidate's score and model kept."""
+
+from collections.abc import Callable, Generator, Iterable
+from contextlib import closing
+from dataclasses import dataclass, field
+from typing import Any
+
+from sklearn.base import clone
+
+from ccagfa._estimators.attributes import scores_table
+from ccagfa._estimators.gfa import GroupFactorAnalysis
+from ccagfa._estimators.monitor import Monitor
+from ccagfa._estimators.notes import warn_of
+from ccagfa._estimators.options import Rank, options_of
+from ccagfa._estimators.parallel import Resources
+from ccagfa._estimators.rank_sweep import (
+    DEFAULT_FOLDS,
+    Trial,
+    best_by_cv,
+    best_by_elbow,
+    candidate_ranks,
+    choice_notes,
+    score_columns,
+    sweep,
+)
+from ccagfa._estimators.training import prepare_training
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RankSelection:
+    """What `select_rank` found.
+
+    Attributes
+    ----------
+    table : DataFrame with a row a rank
+        `lower_bound` is NaN at full rank, where it is not comparable with the others. `cv_error` is
+        the root mean squared error of predicting each group of held-out rows from the other groups,
+        in standard deviations of the group (so about 1 for predicting the mean), and `cv_error_se`
+        its standard error over the folds. `n_factors` and `seconds` are of the fit to all rows.
+    models : dict
+        The estimator fitted to all rows at each rank.
+    rank : int or "full"
+        The choice of the method that was asked for.
+    model : estimator
+        `models[rank]`.
+    cv_rank, elbow_rank : int, "full" or None
+        Each method's choice; None where it could not be applied.
+    """
+
+    table: Any
+    models: dict[Rank, GroupFactorAnalysis]
+    rank: Rank
+    cv_rank: Rank | None
+    elbow_rank: Rank | None
+    _notes: tuple[str, ...] = field(default=())
+
+    @property
+    def model(self) -> GroupFactorAnalysis:
+        return self.models[self.rank]
+
+    def _headline(self) -> str:
+        choices = {"cross-validation": self.cv_rank, "elbow": self.elbow_rank}
+        found = ", ".join(f"{name}: {rank}" for name, rank in choices.items() if rank is not None)
+        return f"Rank {self.rank}" + (f" ({found})" if found else "")
+
+    def __repr__(self) -> str:
+        return f"{self._headline()}\n{self.table.round(4).to_string()}"
+
+    def _repr_html_(self) -> str:
+        return f"<p><b>{self._headline()}</b></p>{self.table.round(4).to_html()}"
+
+
+def select_rank(
+    X: Any,
+    ranks: Iterable[Rank] | None = None,
+    *,
+    estimator: GroupFactorAnalysis | None = None,
+    method: str = "cv",
+    cv: Any = DEFAULT_FOLDS,
+    n_jobs: int | None = None,
+    callback: Callable[[RankSelection], object] | None = None,
+) -> RankSelection:
+    """Fit several ranks and choose one, by either method of Klami et al. (2015).
+
+    Parameters
+    ----------
+    X : list or dict of tables, or one table
+        As for `GroupFactorAnalysis.fit`. Cells may be missing.
+    ranks : iterable of int or "full", optional
+        By default those from 0 to 12 that are below the number of groups and the limit on factors,
+        and "full" when cross-validating.
+    estimator : GroupFactorAnalysis or BayesianCCA, optional
+        Gives every other setting, `random_state` and `verbose` included. It is left unchanged.
+    method : {"cv", "elbow"}
+        "cv" takes the lowest rank whose held-out error is within a standard error of the best,
+        comparing fold by fold. "elbow" takes the rank after which the bound stops rising steeply;
+        it needs no folds, and is rougher.
+    cv : int, scikit-learn splitter or iterable of (train, test) rows
+        An integer gives that many shuffled folds.
+    n_jobs : int, optional
+        By default the estimator's. The result does not depend on it.
+    callback : callable, optional
+        Called with the selection so far, after each rank.
+
+    Returns
+    -------
+    RankSelection
+    """
+    verbose = "auto" if estimator is None else estimator.verbose
+    settings = {"estimator": estimator, "method": method, "cv": cv, "n_jobs": n_jobs}
+    with closing(sweep_ranks(X, ranks, verbose=verbose, **settings)) as growing:
+        for selection in growing:
+            if callback is not None:
+                callback(selection)
+    warn_of((*selection.model._state.notes, *selection._notes), stacklevel=2)
+    return selection
+
+
+def default_ranks(
+    X: Any, estimator: GroupFactorAnalysis | None = None, *, with_full: bool = True
+) -> list[Rank]:
+    """The ranks that `select_rank` tries when it is given none."""
+    template = _template(estimator)
+    return candidate_ranks(None, len(template._collect(X).arrays), options_of(template), with_full)
+
+
+def sweep_ranks(
+    X: Any,
+    ranks: Iterable[Rank] | None = None,
+    *,
+    estimator: GroupFactorAnalysis | None = None,
+    method: str = "cv",
+    cv: Any = DEFAULT_FOLDS,
+    n_jobs: int | None = None,
+    check: Callable[[], object] | None = None,
+    verbose: Any = False,
+) -> Generator[RankSelection, None, None]:
+    """`select_rank` without warnings, yielding the selection after each rank.
+
+    `check` is called each iteration, from any thread, and may raise to cancel.
+    """
+    if method not in ("cv", "elbow"):
+        raise ValueError(f"method must be 'cv' or 'elbow'; got {method!r}")
+    template = _template(estimator)
+    data, options = template._collect(X), options_of(template)
+    cv = cv if method == "cv" else None
+    candidates = candidate_ranks(ranks, len(data.arrays), options, with_full=cv is not None)
+    trials: list[Trial] = []
+    models: dict[Rank, GroupFactorAnalysis] = {}
+    with Monitor(verbose, check, "select_rank") as monitor:
+        resources = Resources(monitor, template.n_jobs if n_jobs is None else n_jobs)
+        training = prepare_training(data, options, resources.n_threads)
+        for trial in sweep(data, training, options, candidates, cv, resources):
+            trials.append(trial)
+            model = _template(estimator).set_params(rank=trial.rank)
+            models[trial.rank] = model._finish(trial.state, data, training)
+            yield _selection(trials, dict(models))
+
+
+def _template(estimator: GroupFactorAnalysis | None) -> GroupFactorAnalysis:
+    if not isinstance(estimator, GroupFactorAnalysis | None):
+        kind = type(estimator).__name__
+        raise TypeError(f"estimator must be a GroupFactorAnalysis or a BayesianCCA; got {kind}")
+    template = GroupFactorAnalysis() if estimator is None else clone(estimator)
+    template._validate_params()
+    return template
+
+
+def _selection(trials: list[Trial], models: dict[Rank, GroupFactorAnalysis]) -> RankSelection:
+    by_cv, by_elbow = best_by_cv(trials), best_by_elbow(trials)
+    chosen = by_cv or by_elbow or trials[-1]
+    return RankSelection(
+        scores_table(score_columns(trials)),
+        models,
+        chosen.rank,
+        None if by_cv is None else by_cv.rank,
+        None if by_elbow is None else by_elbow.rank,
+        choice_notes(chosen, trials),
+    )

@@ -1,0 +1,158 @@
+"""Fitting one data set at several ranks, with the folds of each."""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+from dataclasses import dataclass, replace
+from itertools import islice
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ccagfa._arrays import Floats
+from ccagfa._estimators.cross_validation import Fold, error_weights, fold_error, make_folds
+from ccagfa._estimators.fitting import fit_state_in_task
+from ccagfa._estimators.options import Options, Rank
+from ccagfa._estimators.parallel import Resources, run_tasks
+from ccagfa._estimators.rank_rules import elbow, simplest_of_the_best, standard_error
+from ccagfa._estimators.state import FittedState
+from ccagfa._estimators.training import Training
+from ccagfa._groups.collect import in_memory
+from ccagfa._groups.groups import Groups
+
+DEFAULT_FOLDS = 5
+_HIGHEST_DEFAULT_RANK = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What one rank gave."""
+
+    rank: Rank
+    state: FittedState  # of all the rows
+    seconds: float  # of that fit
+    errors: Floats  # (folds,) empty without cross-validation
+
+    @property
+    def size(self) -> float:
+        return float("inf") if self.rank == "full" else self.rank
+
+    @property
+    def bound(self) -> float:
+        """NaN at full rank, whose prior differs, so that its bound compares with no other."""
+        p = self.state.posterior
+        return float("nan") if p.low_rank is None else float(p.bounds[-1])
+
+
+@dataclass(frozen=True, eq=False)
+class _Shared:
+    """All that the tasks read."""
+
+    training: Training
+    options: Options
+    folds: list[Fold]
+    data: Groups | None = None  # these two only where there are folds
+    weights: Floats | None = None
+
+    def __sizeof__(self) -> int:
+        return self.training.__sizeof__()
+
+
+def candidate_ranks(
+    ranks: Iterable[Any] | None, n_groups: int, options: Options, with_full: bool
+) -> list[Rank]:
+    """The user's ranks, checked and sorted, or the default ones."""
+    if ranks is None:
+        end = min(n_groups, options.max_factors or n_groups, _HIGHEST_DEFAULT_RANK + 1)
+        ranks = ["full"] if n_groups == 1 else [*range(end), *["full"] * with_full]
+    if isinstance(ranks, str) or not isinstance(ranks, Iterable):
+        raise ValueError(f"ranks must be a list such as [1, 2, 4, 'full']; got {ranks!r}")
+    given = list(ranks)
+    for rank in given:
+        if not ((isinstance(rank, Integral) and int(rank) >= 0) or rank == "full"):
+            raise ValueError(f"a rank is an integer from 0, or 'full'; got {rank!r}")
+    if not given:
+        raise ValueError("ranks is empty")
+    low: list[Rank] = [*sorted({int(rank) for rank in given if rank != "full"})]
+    return [*low, "full"] if "full" in given else low
+
+
+def sweep(
+    data: Groups,
+    training: Training,
+    options: Options,
+    ranks: list[Rank],
+    cv: Any,
+    resources: Resources,
+) -> Iterator[Trial]:
+    """A trial for each rank, in order. Each is fitted afresh, as if it were the only one."""
+    shared = _Shared(training, options, [])
+    if cv is not None and len(data.arrays) > 1:
+        data = in_memory(data)
+        folds = make_folds(cv, data.n_samples, options.seed)
+        shared = _Shared(training, options, folds, data, error_weights(data, training.schema))
+    tasks = [(rank, fold) for rank in ranks for fold in (None, *range(len(shared.folds)))]
+    with closing(run_tasks(_run_task, shared, tasks, resources, training.n_bytes)) as results:
+        for rank in ranks:
+            (state, seconds), *errors = islice(results, 1 + len(shared.folds))
+            yield Trial(rank, state, seconds, np.array([e for e in errors if not np.isnan(e)]))
+        next(results, None)  # so that joblib ends its call in the ordinary way
+
+
+def _run_task(shared: _Shared, task: tuple[Rank, int | None], resources: Resources) -> Any:
+    rank, fold = task
+    options = replace(shared.options, rank=rank)
+    if fold is None:
+        began = time.perf_counter()
+        return fit_state_in_task(shared.training, options, resources), time.perf_counter() - began
+    assert shared.data is not None
+    assert shared.weights is not None
+    return fold_error(shared.data, shared.folds[fold], shared.weights, options, resources)
+
+
+def best_by_cv(trials: list[Trial]) -> Trial | None:
+    errors = np.array([trial.errors for trial in trials])
+    return trials[simplest_of_the_best(errors)] if errors.size else None
+
+
+def best_by_elbow(trials: list[Trial]) -> Trial | None:
+    low = [trial for trial in trials if not np.isnan(trial.bound)]
+    if not low:
+        return None
+    return low[elbow(np.array([t.size for t in low]), np.array([t.bound for t in low]))]
+
+
+def score_columns(trials: list[Trial]) -> dict[str, Floats]:
+    errors = np.array([t.errors if len(t.errors) else [np.nan] for t in trials])
+    return {
+        "rank": np.array([trial.size for trial in trials], dtype=float),
+        "lower_bound": np.array([trial.bound for trial in trials]),
+        "cv_error": errors.mean(axis=1),
+        "cv_error_se": standard_error(errors),
+        "n_factors": np.array([t.state.posterior.n_factors for t in trials], dtype=float),
+        "seconds": np.array([trial.seconds for trial in trials]),
+    }
+
+
+def choice_notes(chosen: Trial, trials: list[Trial]) -> tuple[str, ...]:
+    p = chosen.state.posterior
+    highest = max((trial.size for trial in trials if trial.rank != "full"), default=None)
+    if len(trials) > 2 and chosen.size == highest and chosen.size + 1 < min(p.alpha.shape):
+        return (
+            f"Rank {chosen.rank} is the highest low rank that was tried, and a higher one may be "
+            "better. Give select_rank more ranks.",
+        )
+    return ()
+
+
+def best_state(
+    data: Groups, training: Training, options: Options, resources: Resources
+) -> FittedState:
+    """The fit of `rank="auto"`."""
+    ranks = candidate_ranks(None, len(data.arrays), options, with_full=True)
+    cv = min(DEFAULT_FOLDS, data.n_samples) if data.n_samples > 2 else None
+    trials = list(sweep(data, training, options, ranks, cv, resources))
+    chosen = best_by_cv(trials) or trials[-1]
+    notes = (*chosen.state.notes, *choice_notes(chosen, trials))
+    return replace(chosen.state, rank_scores=score_columns(trials), notes=notes)

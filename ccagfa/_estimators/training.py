@@ -1,0 +1,132 @@
+"""From validated groups to what the solvers take."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from ccagfa._arrays import Floats
+from ccagfa._engine import fast, r_path
+from ccagfa._estimators.notes import data_notes
+from ccagfa._estimators.options import Options
+from ccagfa._groups.checks import (
+    naming_cells,
+    require_finite,
+    require_two_samples,
+    require_variation,
+)
+from ccagfa._groups.chunked import chunked_moments, needs_chunks
+from ccagfa._groups.collect import in_memory
+from ccagfa._groups.groups import Groups
+from ccagfa._groups.memory import require_memory
+from ccagfa._groups.schema import Schema
+from ccagfa._groups.statistics import ColumnStatistics, column_statistics
+
+FIRST_R_FACTORS = 10  # where n_factors="auto" starts on R's path
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """One data set, ready for any rank and any start."""
+
+    schema: Schema
+    arrays: tuple[Floats, ...] | None  # as given, unfitted columns included; None if read in chunks
+    problem: Any  # the fast solver's Problem, or the centred groups for R's path
+    incomplete: bool
+    n_bytes: int  # that one fit needs
+    notes: tuple[str, ...]
+
+    def centred(self) -> list[Floats]:
+        assert self.arrays is not None
+        return [self.schema.to_model_units(m, Y) for m, Y in enumerate(self.arrays)]
+
+    def __sizeof__(self) -> int:
+        """Dask sends an argument once, and not with every task, only if it looks large."""
+        return self.n_bytes + 2**10
+
+
+def prepare_training(data: Groups, options: Options, n_threads: int) -> Training:
+    require_two_samples(data)
+    if options.solver == "fast" and needs_chunks(data.arrays):
+        return _from_chunks(data, options)
+    n_bytes = _require_room(data, options, incomplete=False)
+    data = in_memory(data)
+    statistics = column_statistics(data)
+    schema = _schema(data, statistics, options)
+    kept, variance = schema.kept, statistics.variance[schema.kept]
+    incomplete = bool(statistics.count[kept].min() < data.n_samples)
+    problem: Any
+    if options.solver == "r":
+        if incomplete:
+            require_finite(data, remedy='Missing values need solver="fast".')
+        schema = _with_numpys_rounding(schema, data, options)
+        problem = [schema.to_model_units(m, Y) for m, Y in enumerate(data.arrays)]
+    else:
+        if incomplete:
+            n_bytes = _require_room(data, options, incomplete=True)
+        problem = fast.prepare(
+            data.arrays
+            if kept.all()
+            else [schema.drop_unfitted(m, Y) for m, Y in enumerate(data.arrays)],
+            schema.mean[kept],
+            schema.scale[kept],
+            variance,
+            feature_noise=options.feature_noise,
+            incomplete=incomplete,
+            n_threads=n_threads,
+        )
+    notes = (*data.notes, *data_notes(schema, variance, options))
+    return Training(schema, data.arrays, problem, incomplete, n_bytes, notes)
+
+
+def _from_chunks(data: Groups, options: Options) -> Training:
+    width = int(data.sizes.sum())
+    n_bytes = 8 * 6 * width**2
+    require_memory(n_bytes, f"Holding the cross-products of {width:,} features")
+    with naming_cells(data):
+        moments = chunked_moments(data.arrays)
+    statistics = ColumnStatistics(moments.mean, moments.variance, np.full(width, moments.n_rows))
+    schema = _schema(data, statistics, options)
+    kept, scale = schema.kept, schema.scale[schema.kept]
+    gram = moments.gram[np.ix_(kept, kept)] / np.outer(scale, scale)
+    problem = fast.prepare_cross_products(
+        gram, schema.kept_sizes, moments.n_rows, feature_noise=options.feature_noise
+    )
+    notes = (*data.notes, *data_notes(schema, statistics.variance[kept], options))
+    return Training(schema, None, problem, False, n_bytes, notes)
+
+
+def _schema(data: Groups, statistics: ColumnStatistics, options: Options) -> Schema:
+    kept = statistics.varying
+    require_variation(data, kept, statistics.count)
+    scale = np.ones(len(kept))
+    if options.standardize:
+        scale[kept] = np.sqrt(statistics.variance[kept])
+    return Schema(data.names, data.sizes, statistics.mean, scale, kept, data.table_columns)
+
+
+def _with_numpys_rounding(schema: Schema, data: Groups, options: Options) -> Schema:
+    """R's rotation amplifies the last bit, so centre exactly as `Y - Y.mean(axis=0)` would."""
+    mean, scale = np.concatenate([Y.mean(axis=0) for Y in data.arrays]), schema.scale
+    if options.standardize:
+        scale = np.concatenate([Y.std(axis=0, ddof=1) for Y in data.arrays])
+    kept = schema.kept
+    return replace(schema, mean=np.where(kept, mean, schema.mean), scale=np.where(kept, scale, 1))
+
+
+def _require_room(data: Groups, options: Options, *, incomplete: bool) -> int:
+    n_samples, sizes, limit = data.n_samples, data.sizes, options.max_factors
+    width = int(sizes.sum())
+    if options.solver == "r":
+        n_bytes = r_path.memory_needed(n_samples, sizes, limit or FIRST_R_FACTORS)
+        n_bytes += 8 * n_samples * width
+    else:
+        n_bytes = fast.memory_needed(
+            n_samples, sizes, limit, feature_noise=options.feature_noise, incomplete=incomplete
+        )
+    require_memory(
+        n_bytes,
+        f"Fitting {n_samples:,} samples x {width:,} features with n_factors={limit or 'auto'}",
+        "Ask for fewer factors or features, or pass tall data as a memory map or a Dask array.",
+    )
+    return int(n_bytes)
