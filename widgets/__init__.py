@@ -1,1 +1,9 @@
-"""Interactive tools for ccagfa models."""
+"""Interactive tools for ccagfa models, for Jupyter."""
+
+from ._explorer import explore
+from ._factors import FactorInspector
+from ._playground import Playground
+from ._rank import RankExplorer
+from ._threshold import ThresholdExplorer
+
+__all__ = ["FactorInspector", "Playground", "RankExplorer", "ThresholdExplorer", "explore"]

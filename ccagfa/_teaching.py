@@ -1,0 +1,101 @@
+"""Simulated groups whose truth is known, and what each method recovers of it."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ccagfa._arrays import Flags, Floats
+from ccagfa._engine.posterior import Posterior
+from ccagfa._summaries.active import active_flags
+from ccagfa._summaries.classical_cca import CanonicalPairs, canonical_pairs
+from ccagfa._summaries.matching import match_columns
+
+_NEW_SAMPLES = 2000
+_LEAST_SIMILARITY = 0.5  # a fitted factor that is less like a true one does not count as that one
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """M groups of D features each, from `Y = Z Wᵀ + noise`."""
+
+    active: Flags  # (M, K)
+    W: Floats  # (M D, K)
+    noise: float  # its standard deviation
+    groups: list[Floats]  # M of (N, D)
+    new_groups: list[Floats]  # more samples, which no fit sees
+
+
+class Recovery(NamedTuple):
+    """A fit with each factor in the column of the true one that it matches, and any others last."""
+
+    W: Floats  # (M D, K + spurious)
+    active: Flags  # (M, K + spurious)
+    n_exact: int  # true factors found in exactly their groups
+    n_matched: int  # true factors found at all
+
+
+class Correlations(NamedTuple):
+    """The canonical correlations that a method finds, and what new samples bear out."""
+
+    fitted: Floats  # (P,)
+    new: Floats  # (P,)
+
+
+def simulate(active: Flags, n_samples: int, n_features: int, noise: float, seed: int) -> Simulation:
+    """Draw data. Under one seed, a change of any other argument changes nothing else."""
+    n_groups, n_factors = active.shape
+
+    def normals(purpose: int, group: int, rows: int, columns: int) -> Floats:
+        # A stream for each column, so that more rows or columns leave the first as they were.
+        streams = (np.random.default_rng([seed, purpose, group, j]) for j in range(columns))
+        return np.column_stack([stream.standard_normal(rows) for stream in streams])
+
+    loadings = [normals(0, m, n_features, n_factors) * active[m] for m in range(n_groups)]
+    rows = _NEW_SAMPLES + n_samples
+    Z = normals(1, 0, rows, n_factors)
+    groups = [Z @ W.T + noise * normals(2, m, rows, n_features) for m, W in enumerate(loadings)]
+    seen, new = [Y[_NEW_SAMPLES:] for Y in groups], [Y[:_NEW_SAMPLES] for Y in groups]
+    return Simulation(active, np.vstack(loadings), noise, seen, new)
+
+
+def recovery(truth: Simulation, p: Posterior) -> Recovery:
+    """Match the fit's active factors to the true ones, which it finds up to order and sign."""
+    active = active_flags(p)
+    W = _active_loadings(p)
+    W, active = W[:, active.any(axis=0)], active[:, active.any(axis=0)]
+    partner, sign, similarity = match_columns(truth.W, W)
+    matched = similarity >= _LEAST_SIMILARITY
+    spurious = np.setdiff1d(np.arange(W.shape[1]), partner[matched])
+    columns = np.r_[np.where(matched, partner, -1), spurious]  # -1 takes the padding below
+    signs = np.r_[sign, np.ones(len(spurious))]
+    W, active = (np.pad(part, ((0, 0), (0, 1)))[:, columns] for part in (W, active))
+    exact = matched & (active[:, : len(matched)] == truth.active).all(axis=0)
+    return Recovery(W * signs, active, int(exact.sum()), int(matched.sum()))
+
+
+def true_correlations(truth: Simulation) -> Floats:
+    """The canonical correlations of the first two groups, in the population."""
+    size = truth.groups[0].shape[1]
+    W = truth.W[: 2 * size]
+    return canonical_pairs(W @ W.T + truth.noise**2 * np.eye(len(W)), size).correlations
+
+
+def classical_correlations(truth: Simulation) -> Correlations:
+    """Of classical CCA on the first two groups."""
+    covariance = np.cov(np.hstack(truth.groups[:2]), rowvar=False)
+    return _borne_out(canonical_pairs(covariance, truth.groups[0].shape[1]), truth)
+
+
+def bayesian_correlations(truth: Simulation, p: Posterior) -> Correlations:
+    """Of the covariance that a fit of the first two groups implies."""
+    W = _active_loadings(p)
+    return _borne_out(canonical_pairs(W @ W.T + np.diag(1 / p.feature_tau), p.sizes[0]), truth)
+
+
+def _borne_out(pairs: CanonicalPairs, truth: Simulation) -> Correlations:
+    return Correlations(pairs.correlations, pairs.correlations_in(*truth.new_groups[:2]))
+
+
+def _active_loadings(p: Posterior) -> Floats:
+    return p.W * np.repeat(active_flags(p), p.sizes, axis=0)

@@ -1,0 +1,52 @@
+"""Treating the models of both front doors alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import traitlets
+
+from ccagfa._estimators import GroupFactorAnalysis
+from ccagfa._posterior.named import named_posterior
+from ccagfa._rstyle import GFAModel, GFAtrim
+from ccagfa._summaries.active import Rule
+
+
+class ModelTrait(traitlets.TraitType[Any, Any]):
+    """A fitted model, or None. Any other object is a change, even one that looks the same."""
+
+    allow_none = True
+    default_value = None
+
+    def validate(self, obj: Any, value: Any) -> Any:
+        return checked_model(value)
+
+    def set(self, obj: Any, value: Any) -> None:
+        # Traitlets would compare with ==, which for R-style models compares every array.
+        old, new = self.get(obj), self._validate(obj, value)
+        obj._trait_values[self.name] = new
+        if new is not old:
+            obj._notify_trait(self.name, old, new)
+
+
+def is_model(value: Any) -> bool:
+    fields = isinstance(value, Mapping) and all(key in value for key in ("W", "covZ", "alpha"))
+    return fields or isinstance(value, GroupFactorAnalysis)
+
+
+def checked_model(value: Any) -> Any:
+    model = GFAModel(value) if isinstance(value, dict) and is_model(value) else value
+    named_posterior(model)  # raises for what is no model, or is not fitted
+    return model
+
+
+def is_trimmed(model: Any) -> bool:
+    return "trimmed" in model if isinstance(model, GFAModel) else model._state.active is not None
+
+
+def trimmed(model: Any, limit: float, rule: Rule) -> Any:
+    """A trimmed model of the same kind."""
+    if not isinstance(model, GFAModel):
+        return model.trim(limit, rule=rule)
+    if rule == "trim":
+        return GFAtrim(model, limit)
+    return GroupFactorAnalysis.from_r(model).trim(limit, rule=rule).to_r()

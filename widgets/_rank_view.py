@@ -1,0 +1,50 @@
+"""The pictures of `RankExplorer`, and which of them show what."""
+
+from typing import Any
+
+import ipywidgets as ipw
+
+from ccagfa._estimators import RankSelection
+from ccagfa._groups.wording import counted
+
+from . import _rank_charts as charts
+from ._maps import Overview, group_map, shares_map
+from ._panel import Picture
+
+
+class RankView(ipw.VBox):
+    def __init__(self) -> None:
+        self._curves = {
+            charts.ERROR: Picture("cv-error", 350, 200),
+            charts.BOUND: Picture("bound", 330, 200),
+            charts.SECONDS: Picture("seconds", 240, 200),
+        }
+        self._activity = Picture("activity", 540, 320)
+        self._groups = Picture("group-map", 380, 320)
+        self.notes: tuple[str, ...] = ()  # the warnings of the fit that is shown
+        rows = (list(self._curves.values()), [self._activity, self._groups])
+        super().__init__([ipw.HBox(pictures) for pictures in rows])
+
+    def show_curves(
+        self, selection: RankSelection | None, ranks: list[Any], rank: Any, otherwise: str
+    ) -> None:
+        for curve, picture in self._curves.items():
+            if selection is None:
+                picture.say(otherwise, curve.title)
+                continue
+            best = {charts.ERROR: selection.cv_rank, charts.BOUND: selection.elbow_rank}.get(curve)
+            picture.draw(charts.curve, curve, selection.table, ranks, rank, best)
+
+    def show_model(self, model: Any, rank: Any, sort: bool, running: bool) -> None:
+        self.notes = ()
+        if model is None:
+            waiting = "Fitting…" if rank is None else f"Rank {rank} is still to be fitted."
+            for picture in (self._activity, self._groups):
+                picture.say(waiting if running else "No model.")
+            return
+        view = Overview(model)
+        self.notes, low_rank = view.named.notes, view.posterior.low_rank
+        name = "Full rank" if low_rank is None else f"Rank {low_rank.U.shape[1]}"
+        title = f"{name}: {counted(view.posterior.n_factors, 'factor')}"
+        self._activity.draw(shares_map, view, title, sort)
+        self._groups.draw(group_map, view)
