@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ccagfa._arrays import Ints
 from ccagfa._posterior.named import NamedPosterior
 from ccagfa._summaries.active import active_flags
 from ccagfa._summaries.agreement import correlations
@@ -14,6 +15,7 @@ from ccagfa._summaries.overview import Summary
 from ccagfa._summaries.variance import variance_shares
 
 _TOP_FEATURES = 10
+_SHARE_WORTH_FEATURES = 0.01
 _LEVEL = 0.9
 _SETTINGS = ("solver", "n_factors", "rank", "noise", "standardize", "n_init", "random_state")
 
@@ -32,7 +34,7 @@ class FactorRow(NamedTuple):
     variance: float
     groups: list[str]  # where it is active, the group that it explains best first
     stability: float | None
-    correlation: float | None
+    correlation: float | None  # of a factor that two groups share
     quantity: str  # what its features' loadings measure
     features: list[FeatureRow]
     extent: float  # the farthest end of their intervals from zero
@@ -51,11 +53,11 @@ def group_rows(named: NamedPosterior, overview: Summary) -> list[dict[str, Any]]
 def factor_rows(model: Any, named: NamedPosterior, overview: Summary) -> list[FactorRow]:
     p, titles, view = named.posterior, group_titles(named), LoadingView(named)
     active, shares = active_flags(p), variance_shares(p)
-    agreed = correlations(model) if len(titles) == 2 else [None] * p.n_factors
+    agreed = correlations(model)[0] if len(titles) == 2 else [None] * p.n_factors
     rows = []
     for k, factor in enumerate(overview.factors.to_dict("records")):
         order = np.argsort(-shares[:, k], kind="stable")
-        features = _feature_rows(view, k, titles)
+        features = _feature_rows(view, k, titles, order[shares[order, k] >= _SHARE_WORTH_FEATURES])
         rows.append(
             FactorRow(
                 number=k + 1,
@@ -63,7 +65,7 @@ def factor_rows(model: Any, named: NamedPosterior, overview: Summary) -> list[Fa
                 variance=factor["variance"],
                 groups=[titles[m] for m in compress(order, active[order, k])],
                 stability=factor.get("stability"),
-                correlation=agreed[k],
+                correlation=agreed[k] if factor["kind"] == "shared" else None,
                 quantity=view.quantity,
                 features=features,
                 extent=max((max(-row.lower, row.upper) for row in features), default=1),
@@ -73,10 +75,14 @@ def factor_rows(model: Any, named: NamedPosterior, overview: Summary) -> list[Fa
     return sorted(rows, key=lambda row: -row.variance)
 
 
-def _feature_rows(view: LoadingView, k: int, titles: list[str]) -> list[FeatureRow]:
+def _feature_rows(view: LoadingView, k: int, titles: list[str], tied: Ints) -> list[FeatureRow]:
+    """The largest loadings. The main groups that the factor ties get two each, however small."""
+    ranked = view.top(k, len(view.W))
+    reserved = [d for m in tied[:3] for d in ranked[view.groups[ranked] == m][:2]]
+    chosen = list(dict.fromkeys([*reserved, *ranked[:_TOP_FEATURES]]))[:_TOP_FEATURES]
     loadings, reach = view.W[:, k], view.reach(k, _LEVEL)
     lower, upper = loadings - reach, loadings + reach
     return [
         FeatureRow(str(view.names[d]), titles[view.groups[d]], loadings[d], lower[d], upper[d])
-        for d in view.top(k, _TOP_FEATURES)
+        for d in ranked[np.isin(ranked, chosen)]
     ]

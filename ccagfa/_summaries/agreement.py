@@ -50,9 +50,12 @@ def agreements(model: Any, X: Any, target: Hashable | None = None) -> list[Agree
     return found
 
 
-def correlations(model: Any, X: Any = None) -> Floats:
-    """(K,) canonical correlations: in `X`, or else as the fit recorded or the model implies."""
+def correlations(model: Any, X: Any = None) -> tuple[Floats, str]:
+    """(K,) canonical correlations, and their source: `X`, or else the fit's record or the model."""
     p = named_posterior(model).posterior
-    if X is None and hasattr(model, "correlations_"):
-        return np.asarray(model.correlations_, dtype=float)
-    return canonical_correlations(p, None if X is None else model._centred_groups(X))
+    if X is not None:
+        return canonical_correlations(p, model._centred_groups(X)), "in the data"
+    recorded = getattr(getattr(model, "_state", None), "correlations", None)
+    if recorded is not None:
+        return recorded, "in the training data"
+    return canonical_correlations(p), "as the model implies"

@@ -102,7 +102,7 @@ def correlations(
     -------
     Axes
     """
-    values = agreement.correlations(model, X)
+    values, source = agreement.correlations(model, X)
     if not len(values):
         return say(ax, NO_FACTORS)
     shared = active_flags(named_posterior(model).posterior, threshold).all(axis=0)
@@ -113,7 +113,8 @@ def correlations(
         ax.bar_label(bars, texts, padding=2, fontsize=SMALL - 0.5, color=INK)
     ax.axhline(0, color=MUTED, linewidth=0.8)
     low = values.min() - 0.1 if values.min() < 0 else 0
-    ax.set(xlim=(-0.7, len(values) - 0.3), ylim=(low, 1.08), ylabel="canonical correlation")
+    ax.set(xlim=(-0.7, len(values) - 0.3), ylim=(low, 1.08))
+    ax.set_ylabel(f"canonical correlation,\n{source}")
     number_factors(ax, len(values))
     kinds = ((BLUE, "shared", shared), (GREY, "not shared", ~shared))
     entries = [(Patch(color=colour), kind) for colour, kind, flags in kinds if flags.any()]

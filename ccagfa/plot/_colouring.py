@@ -85,7 +85,7 @@ def thinned(count: int, most: int) -> Ints:
 def mark_style(count: int) -> dict[str, Any]:
     """Smaller and fainter marks for more points."""
     return {
-        "s": float(np.clip(330 / np.sqrt(max(count, 1)), 3, 34)),
+        "s": float(np.clip(330 / np.sqrt(max(count, 1)), 6, 34)),
         "alpha": float(np.clip(25 / np.sqrt(max(count, 1)), 0.35, 0.9)),
         "linewidths": 0,
         "rasterized": count > _MOST_VECTOR_POINTS,
@@ -97,9 +97,9 @@ def scatter_categories(ax: Axes, x: Floats, y: Floats, found: list[Category]) ->
     for _, members, colour, marker in sorted(
         found, key=lambda category: (category.colour in PALETTE, -category.members.sum())
     ):
-        style = mark_style(len(x)) | {"color": colour, "marker": marker}
+        style: dict[str, Any] = {**mark_style(len(x)), "color": colour, "marker": marker}
         if marker == "x":
-            style |= {"linewidths": 0.6, "s": style["s"] / 2}
+            style |= {"linewidths": 0.8, "s": 0.6 * style["s"]}
         ax.scatter(x[members], y[members], **style)
 
 

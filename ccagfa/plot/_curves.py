@@ -1,6 +1,5 @@
 """Curves over iterations and over ranks."""
 
-from numbers import Real
 from typing import Any, Literal
 
 import numpy as np
@@ -124,7 +123,7 @@ def _rank_table(selection: Any) -> tuple[pd.DataFrame, Any]:
 
 def _places(ranks: pd.Index) -> dict[Any, float]:
     """Where each rank goes on the x axis, from left to right."""
-    places: dict[Any, float] = {r: r for r in sorted(r for r in ranks if isinstance(r, Real))}
+    places = {rank: float(rank) for rank in sorted(rank for rank in ranks if rank != "full")}
     if "full" in list(ranks):
         last = max(places, default=0)
         places["full"] = last + max(1.5, 0.15 * last)

@@ -71,7 +71,9 @@ def hinton(
     sides = 0.92 * np.sqrt(np.abs(W) / (largest or 1)).reshape(-1, 1, 1)
     centres = np.indices(W.shape)[::-1].reshape(2, -1).T[:, None]
     colours = np.where(W.ravel() < 0, NEGATIVE, POSITIVE)
-    squares = PolyCollection(centres + sides * _UNIT_SQUARE, facecolors=colours, linewidths=0)
+    squares = PolyCollection(
+        centres + sides * _UNIT_SQUARE, facecolors=colours, linewidths=0, snap=False
+    )
     ax.add_collection(squares, autolim=False)
     ax.set(xlim=(-0.5, n_factors - 0.5), ylim=(len(rows) - 0.5, -0.5), aspect="equal")
     name_rows(ax.yaxis, names)

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.image import AxesImage
 from matplotlib.patches import Patch
 
-from ccagfa._arrays import Floats, Ints
+from ccagfa._arrays import Flags, Floats, Ints
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
 from ccagfa._summaries.active import KINDS, Rule, active_flags, kind_codes
 from ccagfa._summaries.embedding import similar_order
@@ -99,7 +99,7 @@ def variance_explained(
     norm = PowerNorm(0.5, vmin=0, vmax=top)
     image = _draw_cells(ax, shares, titles, cmap=SHARES, norm=norm)
     _draw_totals(ax, shares.sum(axis=1), n_factors)
-    _write_percentages(ax, shares, dark=np.asarray(norm(shares)) > 0.55)
+    _write_percentages(ax, shares, dark=np.asarray(norm(shares)) > 0.5)
     ticks = [float(f"{top * part:.1g}") for part in (0, 0.06, 0.3, 0.75)]
     bar = colour_bar(ax, image, "variance explained")
     bar.set_ticks(ticks, labels=[f"{100 * tick:g}%" for tick in ticks])
@@ -173,7 +173,7 @@ def _draw_totals(ax: Axes, totals: Floats, n_factors: int) -> None:
             ax.text(start + length / 2, m, f"{total:.0%}", va="center_baseline", **style)
 
 
-def _write_percentages(ax: Axes, shares: Floats, dark: Floats) -> None:
+def _write_percentages(ax: Axes, shares: Floats, dark: Flags) -> None:
     width, height = points(ax)
     column = width / np.ptp(ax.get_xlim())
     if column < 1.6 * SMALL or height / len(shares) < 1.4 * SMALL:

@@ -119,3 +119,9 @@ def test_bad_labels_leave_an_earlier_report_alone(tmp_path):
     with pytest.raises(ValueError, match="3 labels for 120 samples"):
         write_report(MODEL, path, labels=[1, 2, 3])
     assert path.read_text() == "earlier"
+
+
+def test_a_small_group_is_among_the_top_features_of_a_factor_that_it_shares():
+    p = fitted(PATTERN[:2, :1], sizes=[3000, 3], n_iter=5)
+    assert np.abs(p.W[-3:]).max() < np.sort(np.abs(p.W[:, 0]))[-10]
+    assert re.findall(r"<td>x(\d)_", render(with_names(p))) == ["0"] * 8 + ["1"] * 2
