@@ -13,6 +13,7 @@ _HOMES = {
     ),
     "_estimators": "GroupFactorAnalysis BayesianCCA select_rank RankSelection",
     "_summaries": "match_factors",
+    "_report": "write_report",
     "_files": "read_groups read_labels",
     "_examples": "load_breast_cancer_groups",
     "_storage": "load read_r_model write_r_model",

@@ -13,7 +13,7 @@ import numba
 from numba.core.caching import FunctionCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_PRIMITIVES = Path(__file__).parent / "_engine" / "kernels"
+_ENGINE = Path(__file__).parent / "_engine"
 
 
 @cache
@@ -32,7 +32,8 @@ class _Cache(FunctionCache):
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         folder = Path(inspect.getfile(self._py_func)).parent
-        return (*super()._index_key(sig, codegen), _digest(folder), _digest(_PRIMITIVES))
+        watched = (folder, _ENGINE, _ENGINE / "kernels")
+        return (*super()._index_key(sig, codegen), *map(_digest, watched))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         loaded = super().load_overload(sig, target_context)
@@ -55,13 +56,14 @@ def _compile(function: _Function, **options: Any) -> _Function:
 def kernel(function: _Function) -> _Function:
     """Compile on first call, without the GIL.
 
-    A kernel may call kernels of its own folder and of `_engine/kernels`: the cache watches those.
+    A kernel may call kernels of its own folder, `_engine` and `_engine/kernels`, which the
+    cache watches.
     """
     return _compile(function, fastmath=False, no_cfunc_wrapper=True)
 
 
 def vector_kernel(function: _Function) -> _Function:
-    """A `kernel` whose sums may be reordered so that they vectorise. NaN and infinity still work."""
+    """A `kernel` whose sums may be reordered so that they vectorise. NaN still works."""
     return _compile(function, fastmath={"reassoc", "contract", "nsz"}, no_cfunc_wrapper=True)
 
 

@@ -36,6 +36,12 @@ def _fit_gamma(shapes: Floats, squares: Floats, prior_rate: float, means: Floats
     return total
 
 
+def _normalisers(shapes: Floats, prior: Gamma) -> float:
+    """`Σ log Γ(a) - log Γ(a0) + a0 log b0`."""
+    of_prior = prior.shape * math.log(prior.rate) - math.lgamma(prior.shape)
+    return sum(map(math.lgamma, shapes.tolist())) + len(shapes) * of_prior
+
+
 class Precisions:
     """Gamma-distributed precisions, each row's governing `counts[row]` Gaussian values.
 
@@ -46,8 +52,7 @@ class Precisions:
     def __init__(self, counts: Floats | Ints, prior: Gamma) -> None:
         self.shapes = prior.shape + counts / 2
         self._rate = prior.rate
-        normaliser = prior.shape * math.log(prior.rate) - math.lgamma(prior.shape)
-        self._constant = sum(map(math.lgamma, self.shapes.tolist())) + len(counts) * normaliser
+        self._constant = _normalisers(self.shapes, prior)
 
     def fit(self, squares: Floats) -> tuple[Floats, float]:
         """The posterior means given the sums of squares, and their term of the bound."""
@@ -56,13 +61,29 @@ class Precisions:
         return means, term + squares.shape[1] * self._constant
 
 
-class Noise:
-    """The noise precisions; their term of the bound includes the likelihood."""
+@kernel
+def _noise_term(shapes: Floats, prior_rate: float, tau: Floats, residuals: Floats) -> float:
+    total = 0.0
+    for t in range(len(tau)):
+        ratio = tau[t] / shapes[t]
+        total += shapes[t] * (math.log(ratio) + 1 - ratio * (prior_rate + residuals[t] / 2))
+    return total
 
-    def __init__(self, counts: Floats, prior: Gamma) -> None:
-        self._precisions = Precisions(counts, prior)
-        self._constant = -float(counts.sum()) / 2 * math.log(2 * math.pi)
+
+class Noise:
+    """The noise precisions, up to `largest`. Their term of the bound includes the likelihood."""
+
+    def __init__(self, counts: Floats, prior: Gamma, largest: Floats | float = math.inf) -> None:
+        self._shapes, self._rate = prior.shape + counts / 2, prior.rate
+        self._least_rates = self._shapes / largest
+        gaussian = float(counts.sum()) / 2 * math.log(2 * math.pi)
+        self._constant = _normalisers(self._shapes, prior) - gaussian
 
     def fit(self, residuals: Floats) -> tuple[Floats, float]:
-        tau, term = self._precisions.fit(residuals.reshape(-1, 1))
-        return tau.reshape(-1), term + self._constant
+        """The best precisions for these expected squared errors, and their term of the bound."""
+        rates = self._rate + residuals / 2
+        tau = self._shapes / np.maximum(rates, self._least_rates)
+        return tau, self.term(tau, residuals)
+
+    def term(self, tau: Floats, residuals: Floats) -> float:
+        return _noise_term(self._shapes, self._rate, tau, residuals) + self._constant

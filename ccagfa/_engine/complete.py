@@ -8,7 +8,7 @@ from ccagfa._arrays import Floats, Ints
 from ccagfa._engine import updates
 from ccagfa._engine.kernels.inverse import invert_plus_identity, invert_shifted
 from ccagfa._engine.kernels.lanes import WIDTH
-from ccagfa._engine.state import Factors, Loadings, log_determinant
+from ccagfa._engine.state import LARGEST_TAU, Factors, Loadings, log_determinant
 from ccagfa._engine.threads import Workers, total
 
 
@@ -16,12 +16,13 @@ class CompleteData:
     """A `Likelihood` over Y, (rows, width): the data, or a stand-in with the same products."""
 
     def __init__(self, Y: Floats, n_samples: int, sizes: Ints, widths: Ints) -> None:
-        self.Y = Y
+        self.Y, self.n_rows = Y, len(Y)
         self.n_samples = n_samples
         self.sizes = sizes
         self.starts = np.concatenate([[0], np.cumsum(widths)])
         self.counts = sizes * float(n_samples)
         self.sum_squares = np.add.reduceat(np.einsum("ij,ij->j", Y, Y), self.starts[:-1])
+        self.largest_tau = np.full(len(sizes), LARGEST_TAU)
 
     def update_loadings(
         self, factors: Factors, tau: Floats, alpha: Floats, workers: Workers
@@ -58,6 +59,10 @@ class CompleteData:
     def factors_from(self, Z: Floats, cov: Floats) -> Factors:
         ZZ = Z.T @ Z + self.n_samples * cov
         return Factors(Z, cov, log_determinant(cov), ZZ, self.Y.T @ Z)
+
+    def with_means(self, factors: Factors, Z: Floats) -> Factors:
+        ZZ = Z.T.dot(Z) + self.n_samples * factors.cov
+        return Factors(Z, factors.cov, factors.log_det, ZZ, self.Y.T.dot(Z))
 
     def map_factors(self, factors: Factors, T: Floats) -> Factors:
         cov, ZZ = T.T.dot(factors.cov).dot(T), T.T.dot(factors.ZZ).dot(T)

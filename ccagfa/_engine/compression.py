@@ -52,3 +52,16 @@ def compress(table: Table, workers: Workers) -> CompleteData:
     Y = np.empty((N, widths.sum()))
     np.concatenate([stand_in(m) for m in range(len(sizes))], axis=1, out=Y)
     return CompleteData(Y, N, sizes, widths)
+
+
+def expand_loadings(table: Table, Z: Floats, tau: Floats, cov: Floats, workers: Workers) -> Floats:
+    """(D, K) `W_m = tau_m Y_mᵀ Z cov_m` from the data themselves, not their stand-in."""
+    W = table.transposed_times(Z, workers)
+    for m, rows in enumerate(table.slices):
+        W[rows] = W[rows] @ (tau[m] * cov[m])
+    return W
+
+
+def expand_factors(table: Table, W: Floats, tau: Floats, cov: Floats, workers: Workers) -> Floats:
+    """(N, K) `Z = (Σ tau_m Y_m W_m) cov` from the data themselves."""
+    return table.times(np.repeat(tau, table.sizes)[:, None] * W @ cov, workers)

@@ -33,6 +33,16 @@ class LowRank(NamedTuple):
     def take(self, factors: Ints) -> "LowRank":
         return LowRank(self.U, self.V[factors], self.u_mu, self.v_mu[factors])
 
+    def flatten(self) -> Floats:
+        """The optimisers' variable: U and V column by column, then the means."""
+        return np.concatenate([self.U.T, self.V.T, self.u_mu, self.v_mu], axis=None)
+
+    @classmethod
+    def unflatten(cls, x: Floats, M: int, K: int) -> "LowRank":
+        R = len(x) // (M + K) - 1
+        U, V, means = x[: R * M], x[R * M : R * (M + K)], x[R * (M + K) :]
+        return cls(U.reshape(R, M).T, V.reshape(R, K).T, means[:M], means[M:])
+
 
 @dataclass(frozen=True, eq=False)
 class Posterior:

@@ -11,6 +11,9 @@ from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.kernels.general_inverse import invert
 from ccagfa._engine.threads import Workers
 
+# For groups of unit variance. Beyond it, rounding would swamp the residuals of noise-free data.
+LARGEST_TAU = 1e8
+
 
 def log_determinant(cov: Floats) -> float:
     return invert(cov.copy()) if len(cov) else 0.0
@@ -44,10 +47,12 @@ class Likelihood(Protocol):
     """Data with a noise model. T noise precisions: one a group, or one a feature."""
 
     n_samples: int
+    n_rows: int  # as stored
     sizes: Ints  # (M,) features in each group
     starts: Ints  # (M + 1,) where each group begins among the `width` stored features
     counts: Floats  # (T,) observed cells under each noise precision
     sum_squares: Floats  # (T,) of those cells
+    largest_tau: Floats  # (T,) the fast solver's cap on each precision
 
     def update_loadings(
         self, factors: Factors, tau: Floats, alpha: Floats, workers: Workers
@@ -62,6 +67,9 @@ class Likelihood(Protocol):
 
     def factors_from(self, Z: Floats, cov: Floats) -> Factors:
         """q(Z) with these means, and this covariance in every row."""
+
+    def with_means(self, factors: Factors, Z: Floats) -> Factors:
+        """q(Z) with new means and the same covariances."""
 
     def map_factors(self, factors: Factors, T: Floats) -> Factors:
         """q(Z T) for a (K, K') matrix T: a rotation, or a choice of factors."""

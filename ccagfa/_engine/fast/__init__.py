@@ -1,1 +1,48 @@
-"""The fast solver."""
+"""R's model and R's bound, reached by a shorter route. docs/solver.md describes it."""
+
+import numpy as np
+
+from ccagfa._engine.fast.problem import Problem, memory_needed, prepare, prepare_cross_products
+from ccagfa._engine.fast.progress import Progress
+from ccagfa._engine.fast.result import noise_only, posterior_of
+from ccagfa._engine.fast.search import search
+from ccagfa._engine.fast.sweep import Sweeper
+from ccagfa._engine.posterior import Fit
+from ccagfa._engine.settings import FastSettings, OnIteration
+from ccagfa._engine.threads import worker_threads
+
+__all__ = ["Problem", "fit_fast", "memory_needed", "prepare", "prepare_cross_products"]
+
+DEFAULT_TOL = 0.003  # nats an iteration, for each factor
+
+
+def fit_fast(
+    problem: Problem,
+    settings: FastSettings,
+    on_iteration: OnIteration | None = None,
+    n_threads: int | None = None,
+) -> Fit:
+    """One fit. Its trace of the bound begins at the last time that factors were added."""
+    data = problem.data
+    most = min(data.n_samples - 1, int(data.sizes.sum()))
+    limit = min(settings.max_factors or most, most)
+    rank = settings.rank
+    if rank is not None and rank >= min(len(data.sizes), settings.max_factors or rank + 1):
+        rank = None
+    tol = DEFAULT_TOL if settings.tol is None else settings.tol
+    progress = Progress(settings.max_iter - 1, problem.bound_offset, on_iteration)
+    with worker_threads(n_threads) as workers, np.errstate(all="ignore"):
+        sweeper = Sweeper(data, workers)
+        climb, cut_short = search(sweeper, limit, rank, settings.seed, progress)
+        if climb is not None:
+            climb.run(tol)
+        if climb is None or climb.emptied:
+            return Fit(noise_only(problem, sweeper, rank)[0], True, np.zeros(1, int))
+        posterior, mean_shift = posterior_of(problem, sweeper, climb.state, climb.bounds)
+    return Fit(
+        posterior,
+        converged=climb.has_settled(tol),
+        factor_counts=np.array([*climb.factor_counts, posterior.n_factors]),
+        needs_more_factors=cut_short and limit < most and posterior.n_factors == limit,
+        mean_shift=mean_shift if mean_shift.any() else None,
+    )

@@ -58,12 +58,12 @@ def _two_to_the_low_bits(_context: Any, _value: Any) -> Any:
 
 @fused_kernel
 def exponentiate(values: Floats) -> None:
-    """In place, to one unit in the last place, for values within ±700. The C library's `exp` does
-    not vectorise."""
+    """In place, to the last bit or so, as if clipped to ±700. C's `exp` is not vectorised."""
     for i in range(len(values)):
-        rounded = values[i] * (1 / math.log(2)) + _ROUNDER
+        value = min(max(values[i], -700.0), 700.0)
+        rounded = value * (1 / math.log(2)) + _ROUNDER
         n = rounded - _ROUNDER
-        remainder = values[i] - n * _LN2_HIGH - n * _LN2_LOW
+        remainder = value - n * _LN2_HIGH - n * _LN2_LOW
         series = 0.0
         for coefficient in _TAYLOR:
             series = series * remainder + coefficient

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ccagfa._arrays import Floats, Ints
-from ccagfa._engine.compression import compress, stored_shape
+from ccagfa._engine.compression import compress, expand_factors, expand_loadings, stored_shape
 from ccagfa._engine.posterior import DivergenceError, Fit, LowRank, Posterior
 from ccagfa._engine.r_path.iteration import RIteration
 from ccagfa._engine.r_path.low_rank import draw_start
@@ -80,14 +80,12 @@ def _finish(
     N, sizes, factors = table.n_samples, table.sizes, state.factors
     (last_factors, last_tau), W, cov_W = state.inputs, state.loadings.W, state.loadings.cov
     if len(W) < table.n_features:
-        W = table.transposed_times(last_factors.Z, workers)
-        for m, rows in enumerate(table.slices):
-            W[rows] = W[rows] @ (last_tau[m] * cov_W[m])
+        W = expand_loadings(table, last_factors.Z, last_tau, cov_W, workers)
     if state.Q is not None:
         W, cov_W = W @ state.Q, np.matmul(state.Q.T @ cov_W, state.Q, out=cov_W)
     Z = factors.Z
     if len(Z) < N:
-        Z = table.times(np.repeat(last_tau, sizes)[:, None] * W @ factors.cov, workers)
+        Z = expand_factors(table, W, last_tau, factors.cov, workers)
     noise = normals(N, W.shape[1])
     try:
         Z += noise @ (state.settings.added_noise * np.linalg.cholesky(factors.cov).T)

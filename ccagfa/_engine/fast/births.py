@@ -1,0 +1,71 @@
+"""New factors, from what a fit leaves unexplained."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from ccagfa._arrays import Floats, Ints
+from ccagfa._engine.fast.spectrum import components_above, noise_edge
+from ccagfa._engine.state import Likelihood
+
+_REFINEMENTS = 4
+_SAME_FACTOR = 0.5  # the cosine above which two candidates are taken for one
+
+
+def propose_factors(data: Likelihood, W: Floats, Z: Floats, tau: Floats) -> Floats:
+    """(rows, C) unit directions that would each raise the bound, the most promising first."""
+    free_rows = data.n_samples - 1 - Z.shape[1]
+    if free_rows < 1:
+        return Z[:, :0]
+    R = data.whitened_residual(W, Z, tau)
+    if Z.shape[1]:
+        R -= np.linalg.solve(Z.T.dot(Z), R.dot(Z).T).T.dot(Z.T)
+    R /= _observed_share(data)[:, None] ** 0.5
+    candidates = _above_noise(R, data, free_rows)
+    if not candidates.shape[1]:
+        return candidates
+    candidates, gains = _refine(R, candidates, data.starts, data.sizes, data.n_samples)
+    order = np.argsort(-gains)
+    return _distinct(candidates[:, order[gains[order] > 0.0]])
+
+
+def _observed_share(data: Likelihood) -> Floats:
+    """(width,) so that a residual with zeros in its holes can be scaled to unit noise."""
+    if len(data.counts) != len(data.sizes):
+        return data.counts / data.n_samples
+    return np.repeat(data.counts / (data.n_samples * data.sizes), np.diff(data.starts))
+
+
+def _above_noise(R: Floats, data: Likelihood, free_rows: int) -> Floats:
+    """Components of the whole, and of each group: a small group's are lost in the whole's noise."""
+    blocks = [(R, int(data.sizes.sum()))]
+    if len(data.sizes) > 1:
+        ends = pairwise(data.starts.tolist())
+        blocks += [(R[a:b], size) for (a, b), size in zip(ends, data.sizes.tolist(), strict=True)]
+    found = [components_above(block, noise_edge(free_rows, size)) for block, size in blocks]
+    return np.concatenate(found, axis=1)
+
+
+def _refine(R: Floats, Z: Floats, starts: Ints, sizes: Ints, N: int) -> tuple[Floats, Floats]:
+    """Fit each candidate as a one-factor model of R; return its direction and gain in the bound."""
+    widths, variance = np.diff(starts), np.full(Z.shape[1], 0.1)
+    for _ in range(_REFINEMENTS):
+        projected = R.dot(Z * np.sqrt(N * (1 - variance)))
+        ratio = np.maximum(np.add.reduceat(projected**2, starts[:-1]) / (N * sizes[:, None]), 1)
+        gains = (sizes.dot(ratio - 1 - np.log(ratio)) + N * np.log(variance)) / 2
+        Z = R.T.dot(projected * np.repeat((1 - 1 / ratio) / N, widths, axis=0))
+        precision = 1 + sizes.dot(ratio - 1) / N
+        squares = np.maximum(np.einsum("ij,ij->j", Z, Z), 1e-300)
+        Z, variance = Z / np.sqrt(squares), 1 / (1 + squares / (N * precision))
+    return Z, gains
+
+
+def _distinct(candidates: Floats) -> Floats:
+    """Those that earlier ones do not largely span, made orthogonal to them."""
+    basis = candidates[:, :0]
+    for candidate in candidates.T:
+        overlap = candidate.dot(basis)
+        if overlap.dot(overlap) < _SAME_FACTOR**2:
+            new = candidate - basis.dot(overlap)
+            basis = np.column_stack([basis, new / np.linalg.norm(new)])
+    return basis
