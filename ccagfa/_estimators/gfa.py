@@ -211,17 +211,15 @@ class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
         model : GFAModel
             Its factors keep their order and sign.
         mean, scale : list or dict of M arrays of shape (D_m,), optional
-            What the training data were centred and divided by, which R's model does not record.
-            Without them, new data must be prepared as the training data were.
+            What the training data were centred and divided by, which R's model records only if
+            `write_r_model` wrote it. Without them, prepare new data as the training data were.
         """
         from ccagfa._estimators.r_exchange import state_of
 
         state = state_of(model, mean, scale)
-        estimator = cls(
-            max(state.posterior.n_factors, 1), solver="r", standardize=scale is not None
-        )
-        estimator._adopt(state)
-        return estimator.set_params(rank=estimator.rank_)
+        scaled = bool((state.schema.scale != 1).any())
+        estimator = cls(max(state.posterior.n_factors, 1), solver="r", standardize=scaled)
+        return estimator._adopt(state).set_params(rank=estimator.rank_)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -52,6 +52,8 @@ def state_of(model: Any, mean: Any, scale: Any) -> FittedState:
     p, names = named.posterior, named.names
     if names.samples is None and any(labels is not None for labels in names.features):
         names = replace(names, samples=range(p.n_samples))  # so that the loadings stay labelled
+    mean = model.get("center") if mean is None else mean  # write_r_model records these two
+    scale = model.get("scale") if scale is None else scale
     scales = _by_feature("scale", scale, 1.0, names, p.sizes)
     if not (scales > 0).all():
         raise ValueError("scale must be positive")

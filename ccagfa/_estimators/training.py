@@ -106,10 +106,11 @@ def _schema(data: Groups, statistics: ColumnStatistics, options: Options) -> Sch
 
 
 def _with_numpys_rounding(schema: Schema, data: Groups, options: Options) -> Schema:
-    """R's rotation amplifies the last bit, so centre exactly as `Y - Y.mean(axis=0)` would."""
-    mean, scale = np.concatenate([Y.mean(axis=0) for Y in data.arrays]), schema.scale
+    """R's rotation amplifies the last bit, so centre as NumPy does a C-ordered array, exactly."""
+    arrays = [np.ascontiguousarray(Y) for Y in data.arrays]
+    mean, scale = np.concatenate([Y.mean(axis=0) for Y in arrays]), schema.scale
     if options.standardize:
-        scale = np.concatenate([Y.std(axis=0, ddof=1) for Y in data.arrays])
+        scale = np.concatenate([Y.std(axis=0, ddof=1) for Y in arrays])
     kept = schema.kept
     return replace(schema, mean=np.where(kept, mean, schema.mean), scale=np.where(kept, scale, 1))
 

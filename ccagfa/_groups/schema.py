@@ -81,7 +81,7 @@ class Schema:
 
     def to_model_units(self, m: int, Y: Floats) -> Floats:
         """Group m's kept columns, centred and scaled, in a new array."""
-        centred = Y - self.mean[self.slices[m]]
+        centred = np.subtract(Y, self.mean[self.slices[m]], order="C")
         centred /= self.scale[self.slices[m]]
         return self.drop_unfitted(m, centred)
 

@@ -1,0 +1,78 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.linear_model import LogisticRegression
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+from sklearn.utils import estimator_checks
+
+from ccagfa import BayesianCCA, GroupFactorAnalysis
+from tests.estimators.synthetic import SIZES, arrays, assert_close, frames
+
+# The checks' data are mostly tiny and random, and the fits say so.
+pytestmark = pytest.mark.filterwarnings("ignore:No factors", "ignore:n_factors=")
+TABLE = pd.concat(frames().values(), axis=1)
+
+
+def exceptions(estimator):
+    vector = "it expects predict to give a vector, where a group is a table; sparse input works"
+    listed = {"check_estimator_sparse_array": vector, "check_estimator_sparse_matrix": vector}
+    if estimator.solver == "r":
+        listed["check_estimators_nan_inf"] = "R's path cannot fit NaN, but its model can predict it"
+    return listed
+
+
+@estimator_checks.parametrize_with_checks(
+    [GroupFactorAnalysis(), GroupFactorAnalysis(3, solver="r"), BayesianCCA()],
+    expected_failed_checks=exceptions,
+)
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize(
+    "check",
+    [
+        estimator_checks.check_set_output_transform,
+        estimator_checks.check_set_output_transform_pandas,
+        estimator_checks.check_global_output_transform_pandas,
+        estimator_checks.check_transformer_get_feature_names_out,
+        estimator_checks.check_transformer_get_feature_names_out_pandas,
+        estimator_checks.check_get_feature_names_out_error,
+        estimator_checks.check_param_validation,
+    ],
+)
+def test_scikit_learns_checks_of_its_own_estimators(check):
+    check("GroupFactorAnalysis", GroupFactorAnalysis())
+
+
+@pytest.mark.parametrize(
+    "estimator", [GroupFactorAnalysis(groups=SIZES), BayesianCCA(groups=[8, 11])]
+)
+def test_in_a_pipeline(estimator):
+    pipeline = make_pipeline(StandardScaler(), estimator, LogisticRegression())
+    assert cross_val_score(pipeline, TABLE, TABLE["g0"] > 3, cv=3).mean() > 0.8
+
+
+def test_grid_search_prefers_enough_factors():
+    search = GridSearchCV(GroupFactorAnalysis(groups=SIZES), {"n_factors": [1, 2, 6]}, cv=3)
+    assert search.fit(TABLE).best_params_ == {"n_factors": 6}
+    assert (np.diff(search.cv_results_["mean_test_score"]) > 0).all()
+
+
+@pytest.mark.parametrize("X", [arrays(), dict(zip("abc", arrays(), strict=True)), frames()])
+def test_set_output_with_groups(X):
+    factors = GroupFactorAnalysis().set_output(transform="pandas").fit_transform(X)
+    assert list(factors.columns) == ["factor1", "factor2", "factor3", "factor4"]
+    assert len(factors) == 120
+
+
+def test_clone_and_pickle(labelled_model):
+    assert not hasattr(clone(labelled_model), "factors_")
+    copy = pickle.loads(pickle.dumps(labelled_model))
+    assert copy.factors_.equals(labelled_model.factors_)
+    assert_close(copy.predict(frames(), "genes"), labelled_model.predict(frames(), "genes"), 0)
