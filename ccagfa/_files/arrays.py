@@ -1,6 +1,7 @@
 """NumPy and MATLAB files."""
 
 import struct
+import sys
 import zipfile
 import zlib
 from collections.abc import Mapping
@@ -19,12 +20,14 @@ _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15
 
 
-def load_npz(path: Path) -> dict[str, np.ndarray]:
-    """The arrays of an .npz file, within the size limits and never through pickle."""
-    members = limits.check_archive(path)
+def load_npz(
+    path: Path, *, only: str | None = None, any_size: bool = False
+) -> dict[str, np.ndarray]:
+    """The arrays of an .npz file, never through pickle. `any_size` limits only compression."""
+    members = limits.check_archive(path, sys.maxsize if any_size else None)
     with zipfile.ZipFile(path) as archive:
         arrays = {}
-        for member in (name for name in members if name.endswith(".npy")):
+        for member in (name for name in members if name.endswith(f"{only or ''}.npy")):
             with parsing(path, "an .npz file"):
                 file = archive.open(member)
             with file:
@@ -92,7 +95,6 @@ def _load_array(file: IO[bytes], size: int, where: str) -> np.ndarray:
             f"{where} holds pickled Python objects, which are unsafe to load; save numbers as "
             "float and names as str"
         )
-    limits.check_cells(shape, where)
     with parsing(where, "a NumPy array"):
         if np.prod(shape, dtype=float) * dtype.itemsize > size:
             raise EOFError("it is shorter than its shape needs")

@@ -41,7 +41,8 @@ def open_text(content: bytes, path: Path, options: ReadOptions) -> Sheet:
     lines = chain(head, lines)
     if head and _CODE_FENCE.fullmatch(head[0]):
         lines = ("\n" if _CODE_FENCE.fullmatch(line) else line for line in lines)
-    return Sheet(_rows(lines, separator, path), str(path), separator)
+    text = io.TextIOWrapper(io.BytesIO(content), encoding)
+    return Sheet(_rows(lines, separator, path), str(path), separator, text)
 
 
 def _first_lines(lines: Iterator[str]) -> list[str]:
@@ -72,29 +73,34 @@ def _rows(lines: Iterable[str], separator: str, path: Path) -> Iterator[Row]:
 
 
 def _find_separator(head: list[str]) -> str:
-    """The separator that splits the lines below any title evenly, and most often into numbers."""
+    """The separator that splits the most lines evenly, and then the most often into numbers."""
     lines = [line for line in head if line.strip()]
-    lines = lines[(len(lines) - 1) // 2 :]
+    merits = {separator: _merit(lines, separator) for separator in _SEPARATORS}
+    best = max(merits, key=merits.__getitem__)
+    return best if merits[best][0] else ","
 
-    def merit(separator: str) -> tuple[bool, float]:
-        try:
-            rows = list(_split(lines, separator))
-        except csv.Error:
-            rows = []
-        if not rows:
-            return False, 0.0
-        width, count = Counter(map(len, rows)).most_common(1)[0]
-        cells = [cell for row in rows for cell in row[1:20]]
-        numeric = 1 - sum(map(is_text, cells)) / len(cells) if cells else 0.0
-        # Spaces also occur inside names and numbers, so they count only where the header agrees.
-        if separator == " " and any(other in "".join(lines) for other in "\t;|"):
-            return False, 0.0
-        if separator == " " and any("," in line and " " not in line.strip() for line in head):
-            return False, 0.0
-        return width > 1 and 2 * count >= len(rows), numeric
 
-    best = max(_SEPARATORS, key=merit)
-    return best if merit(best)[0] else ","
+def _merit(lines: list[str], separator: str) -> tuple[int, float]:
+    try:
+        rows = list(_split(lines, separator)) if separator in "".join(lines) else []
+    except csv.Error:
+        rows = []
+    if not rows:
+        return 0, 0.0
+    lower = rows[(len(rows) - 1) // 2 :]  # below any title
+    width = Counter(map(len, lower)).most_common(1)[0][0]
+    cells = [cell for row in lower for cell in row[1:20]]
+    numeric = 1 - sum(map(is_text, cells)) / len(cells) if cells else 0.0
+    if width == 1 or (separator == " " and not _spaces_separate(lines, numeric)):
+        return 0, 0.0
+    return sum(len(row) == width for row in rows), numeric
+
+
+def _spaces_separate(lines: list[str], numeric: float) -> bool:
+    """Spaces also occur inside names, so they need more evidence than other separators."""
+    if all(line.startswith('"') for line in lines):
+        return True
+    return numeric >= 0.5 and all(" " in line.strip() for line in lines)
 
 
 def _checked_encoding(content: bytes, path: Path, given: str | None) -> str:
@@ -133,6 +139,10 @@ def _legacy_encoding(content: bytes, path: Path) -> str:
     """Windows-1252 if the text could be Western, with a warning. Nothing in a file confirms it."""
     found = islice(re.finditer(rb"[\x80-\xff]+", content), 200)
     spans = [match.span() for match in found]
+    broken = [start for start, end in spans if not _decodes(content[start:end], "utf-8")]
+    line = content.count(b"\n", 0, (broken or spans[0])[0]) + 1
+    if 2 * len(broken) <= len(spans):
+        raise ValueError(f"{path} mixes UTF-8 with another encoding; see line {line} and below")
     words = [content[max(0, start - 8) : end + 8] for start, end in spans]
     if max(end - start for start, end in spans) < 3 and _decodes(content, "cp1252"):
         note(
@@ -143,7 +153,6 @@ def _legacy_encoding(content: bytes, path: Path) -> str:
     from charset_normalizer import from_bytes
 
     guess = from_bytes(b" ".join(words)).best()
-    line = content.count(b"\n", 0, spans[0][0]) + 1
     raise ValueError(
         f"{path}, line {line}: the text is not UTF-8; save it as UTF-8, or name its encoding, "
         f'perhaps encoding="{guess.encoding if guess else "cp1251"}"'

@@ -4,11 +4,13 @@ import re
 from collections.abc import Callable, Iterator
 from itertools import chain
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from ccagfa._arrays import Floats
+from ccagfa._files.bulk import read_in_bulk
 from ccagfa._files.header import Header, find_header
 from ccagfa._files.limits import check_cells
 from ccagfa._files.messages import note, shown
@@ -19,6 +21,12 @@ from ccagfa._files.sheet import Row, Sheet, as_name
 
 _BATCH_CELLS = 20_000
 _SUMMARY_LABEL = re.compile(r"(grand |col(umn)? )?(totals?|sums?|means?|average):?", re.IGNORECASE)
+
+
+class _Columns(NamedTuple):
+    label: int | None
+    features: list[int]
+    names: list[str] | None  # of the features
 
 
 def read_numbers(sheet: Sheet, options: ReadOptions) -> pd.DataFrame:
@@ -34,21 +42,47 @@ def read_numbers(sheet: Sheet, options: ReadOptions) -> pd.DataFrame:
     columns = [header.columns[j] for j in kept]
     names = None if header.names is None else [header.names[j] for j in kept]
     _check_columns(sheet, header, columns, names)
-    reader = NumberReader(options.decimal, sheet.separator)
-    labels: list[str] = []
-    blocks = []
-    n_rows = 0
-    for batch in _batches(data_rows(sheet, header, keep_blank=label_at is None), len(columns)):
-        if label_at is not None:
-            labels += sample_labels(sheet, batch, header.columns[label_at])
-        blocks.append(_convert(sheet, batch, columns, names, reader))
-        n_rows += len(batch)
-        check_cells((n_rows, len(columns)), sheet.where)
+    label_column = None if label_at is None else header.columns[label_at]
+    reader = NumberReader(options.decimal, sheet.separator, len(columns))
+    labels, values = _read_cells(sheet, header, _Columns(label_column, columns, names), reader)
     index = None
     if label_at is not None:
         index = pd.Index(labels, name=(header.names and header.names[label_at]) or None)
-    table = pd.DataFrame(np.concatenate(blocks), index, names, copy=False)
+    table = pd.DataFrame(values, index, names, copy=False)
     return _without_totals(table, sheet.where)
+
+
+def _read_cells(
+    sheet: Sheet, header: Header, columns: _Columns, reader: NumberReader
+) -> tuple[list[str], Floats]:
+    labels: list[str] = []
+    blocks: list[Floats] = []
+    width, n_rows = len(columns.features), 0
+    for batch in _batches(data_rows(sheet, header, keep_blank=columns.label is None), width):
+        if columns.label is not None:
+            labels += sample_labels(sheet, batch, columns.label)
+        blocks.append(_convert(sheet, batch, columns, reader))
+        # The first batch has settled the decimal mark, if it has any.
+        if not n_rows and (whole := _try_bulk(sheet, header, columns, reader.decimal)):
+            return whole
+        n_rows += len(batch)
+        check_cells((n_rows, width), sheet.where)
+    return labels, np.concatenate(blocks)
+
+
+def _try_bulk(
+    sheet: Sheet, header: Header, columns: _Columns, decimal: str | None
+) -> tuple[list[str], Floats] | None:
+    labelled, width = columns.label == 0, len(columns.features)
+    is_plain = columns.features == list(range(labelled, labelled + width))
+    if not (is_plain and (labelled or columns.label is None)):
+        return None
+    if sheet.text is None or sheet.separator is None or sheet.separator == " ":
+        return None
+    points = decimal == "." or (decimal is None and sheet.separator == ",")
+    return read_in_bulk(
+        sheet.text, header.first_row, sheet.separator, width, labelled=labelled, points=points
+    )
 
 
 def data_rows(sheet: Sheet, header: Header, *, keep_blank: bool) -> Iterator[Row]:
@@ -132,9 +166,9 @@ def _batches(rows: Iterator[Row], width: int) -> Iterator[list[Row]]:
         yield batch
 
 
-def _convert(
-    sheet: Sheet, rows: list[Row], columns: list[int], names: list[str] | None, reader: NumberReader
-) -> Floats:
+def _convert(sheet: Sheet, rows: list[Row], layout: _Columns, reader: NumberReader) -> Floats:
+    _, columns, names = layout
+
     def locate(position: int) -> str:
         i, j = divmod(position, len(columns))
         return f"{sheet.at(rows[i].number)}, column {shown(names[j]) if names else columns[j] + 1}"

@@ -1,5 +1,6 @@
 """Finding a table's header among titles, blank rows and data."""
 
+from statistics import median_low
 from typing import NamedTuple
 
 from ccagfa._files.messages import note, shown
@@ -75,7 +76,10 @@ def _is_one_short(sheet: Sheet, names: Row, body: list[Row]) -> bool:
 
 def _first_full_row(head: list[Row]) -> tuple[int, list[int]]:
     """The first row that spans the table, whose corner may be blank; and the table's columns."""
-    used = sorted(set().union(*(row.filled() for row in head[len(head) // 2 :])))
+    lower = head[len(head) // 2 :]
+    used = sorted(set().union(*(row.filled() for row in lower)))
+    width = median_low(len(row.cells) for row in lower)
+    used = [j for j in used if j < width] or used  # one overlong row does not widen the table
     needed = set(used[1:] or used)
     first = next((i for i, row in enumerate(head) if needed <= set(row.filled())), 0)
     if first and len(head[first - 1].cells) == len(head[first - 1].filled()) == used[-1] > 1:

@@ -72,9 +72,10 @@ def is_fraction(cell: str) -> bool:
 class NumberReader:
     """Converts a table's cells batch by batch. The first batch with a decimal mark settles it."""
 
-    def __init__(self, decimal: str | None, separator: str | None) -> None:
+    def __init__(self, decimal: str | None, separator: str | None, width: int) -> None:
         self.decimal = decimal
         self.separator = separator  # None in a workbook
+        self.width = width  # cells a row
 
     def convert(self, cells: list[str], locate: Callable[[int], str]) -> Floats:
         """The cells' values. `locate` words a cell's place, given its position in `cells`."""
@@ -134,13 +135,17 @@ class NumberReader:
                 unclear.append(i)
         if any(votes.values()):
             return max(votes, key=votes.__getitem__)
-        return self._settle(cells, unclear[0], locate) if unclear else None
+        return self._settle(cells, unclear, locate) if unclear else None
 
-    def _settle(self, cells: list[str], i: int, locate: Callable[[int], str]) -> str:
+    def _settle(self, cells: list[str], unclear: list[int], locate: Callable[[int], str]) -> str:
         """Decide for a table in which every mark could also separate thousands, as in 1,234."""
+        i = unclear[0]
         mark = "." if "." in cells[i] else ","
-        usual = "," if self.separator == ";" else "."
-        if mark == usual or (mark == "." and not any(map(str.isdigit, cells))):
+        if (self.separator, mark) in ((",", "."), (";", ",")):
+            return mark
+        # Decimals are written alike down a column, whereas thousands leave 987 without a mark.
+        whole = {j % self.width for j, cell in enumerate(cells) if cell.strip(" -").isdigit()}
+        if mark == "." and not any(j % self.width in whole for j in unclear):
             return mark
         raise ValueError(
             f"{locate(i)}: the {_MARK_NAMES[mark]} in {shown(cells[i])} could be a decimal mark or "

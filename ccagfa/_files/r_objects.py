@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from ccagfa._files.messages import parsing
 
 _WORKSPACE = re.compile(rb"RD[XAB][23]\r?\n")
 _SERIALISED = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0|B\n[\2\3]\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
+_DEEPEST_LIST = 4
 _ADVICE = "; if R opens it, save the one object that you need with saveRDS()"
 
 
@@ -49,6 +51,26 @@ class RValue:
         if names is None:
             return self.attribute("names") if axis == 0 else None
         return names[axis].data if axis < len(names) else None
+
+
+def is_r_model(value: RValue) -> bool:
+    return {"W", "Z", "tau"} <= set(value.fields())
+
+
+def find_models(objects: dict[str, RValue]) -> dict[str, RValue]:
+    """The CCAGFA models among the objects or in their lists, by the R expression for each."""
+    return dict(found for name, value in objects.items() for found in _models(value, name))
+
+
+def _models(value: RValue, name: str, depth: int = 0) -> Iterator[tuple[str, RValue]]:
+    if is_r_model(value):
+        yield name, value
+    elif value.kind == "list" and depth < _DEEPEST_LIST:
+        keys = value.attribute("names") or [""] * len(value.data)
+        for i, (key, item) in enumerate(zip(keys, value.data, strict=False), 1):
+            is_named = key and keys.count(key) == 1
+            inner = f"{name}${key}".removeprefix("$") if is_named else f"{name}[[{i}]]"
+            yield from _models(item, inner, depth + 1)
 
 
 def is_r_file(content: bytes) -> bool:

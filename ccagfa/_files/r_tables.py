@@ -10,7 +10,7 @@ from ccagfa._files.arrays import numeric_table
 from ccagfa._files.messages import listed, parsing, shown
 from ccagfa._files.numbers import is_text
 from ccagfa._files.options import AUTO, ReadOptions
-from ccagfa._files.r_objects import RValue, read_r_objects
+from ccagfa._files.r_objects import RValue, is_r_model, read_r_objects
 from ccagfa._files.sample_column import find_sample_column, is_label_name
 from ccagfa._files.selection import choose_variables, selected
 
@@ -39,10 +39,6 @@ def read_r_tables(content: bytes, path: Path, options: ReadOptions) -> dict[str,
         name: _table(value, f"{path}, {shown(name)}" if name else str(path), options)
         for name, value in groups.items()
     }
-
-
-def is_r_model(value: RValue) -> bool:
-    return {"W", "Z", "tau"} <= set(value.fields())
 
 
 def frame_columns(frame: RValue) -> tuple[list[str], list[Any], list[str] | None]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import chain
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 from ccagfa._files.formulas import unescape
 
@@ -27,9 +27,12 @@ class Row(NamedTuple):
 class Sheet:
     """A stream of rows whose first ones, the head, can be inspected before the rest is read."""
 
-    def __init__(self, rows: Iterator[Row], where: str, separator: str | None) -> None:
+    def __init__(
+        self, rows: Iterator[Row], where: str, separator: str | None, text: TextIO | None = None
+    ) -> None:
         self.where = where
         self.separator = separator  # None for a worksheet
+        self.text = text  # a text file's whole content again, if there is more than the head
         self.head: list[Row] = []  # without blank rows
         self._seen: list[Row] = []
         self._rest = rows
@@ -41,6 +44,8 @@ class Sheet:
                 n_cells += len(row.cells)
             if len(self.head) >= (_HEAD_ROWS if n_cells < _HEAD_CELLS else 12):
                 break
+        else:
+            self.text = None
 
     def rows_from(self, number: int) -> Iterator[Row]:
         """All rows from a given one on. This can be done once."""
