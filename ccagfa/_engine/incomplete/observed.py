@@ -59,6 +59,7 @@ class ObservedCells:
         else:
             self._patterns = no_holes(len(Y), n_samples, self._group)
             self._rows = Rows(Y, np.zeros(len(Y)), np.array([0, len(Y)]))
+        self.n_rows = len(self._rows.Y)
         self._blocks = make_blocks(self._group, self._patterns.of_column, feature_noise)
         self._noise = np.arange(len(self._group)) if feature_noise else self._group
         self.counts = np.bincount(
@@ -109,6 +110,11 @@ class ObservedCells:
     def factors_from(self, Z: Floats, cov: Floats) -> Factors:
         covs = np.tile(pack(cov), (len(self._patterns.observed), 1))
         return self._factors(np.array(Z, order="C"), covs, log_determinant(cov), Workers())
+
+    def with_means(self, factors: Factors, Z: Floats) -> Factors:
+        own = factors.extra
+        cov = own.cov if own.mapping is None else _mapped(own.cov, own.mapping)
+        return self._factors(np.array(Z, order="C"), cov, factors.log_det, Workers())
 
     def map_factors(self, factors: Factors, T: Floats) -> Factors:
         T, own = np.ascontiguousarray(T), factors.extra
