@@ -1,0 +1,192 @@
+"""Running one call on both sides."""
+
+import warnings
+from collections.abc import Mapping
+from functools import partial
+from os import PathLike
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from ccagfa._arrays import Floats
+from ccagfa._rstyle import GFAexperiment, GFAModel, GFAtrim, Options
+from ccagfa._rstyle.data import training_data
+from ccagfa._rstyle.model import as_model
+from ccagfa._rstyle.notes import warn
+from ccagfa._rstyle.scalars import count
+from ccagfa._rstyle.stream import checked_seed, private_stream
+from ccagfa.parity._bridge import CCAGFA
+from ccagfa.parity._comparison import Comparison
+from ccagfa.parity._recording import read_recording, write_recording
+from ccagfa.parity._spread import Fields, Reference, flatten, measure, timed
+
+_R_FIELDS = (
+    "W covW ZZ WW Z covZ tau alpha cost D K addednoise datavar iter R U V u.mu v.mu active trimmed"
+)
+
+
+class _Call(NamedTuple):
+    """`set.seed(seed); GFAexperiment(Y, K, opts, Nrep)`, checked, and silent."""
+
+    groups: list[Floats]
+    K: int
+    options: Options
+    seed: int
+    n_fits: int
+
+    @classmethod
+    def checked(cls, Y: Any, K: int, opts: Any, seed: int, Nrep: int) -> "_Call":
+        options = Options(opts, verbose=0)
+        data, _, notes = training_data(Y, options["init.tau"])
+        warn(notes)
+        return cls(
+            list(data.arrays), count("K", K), options, checked_seed(seed), count("Nrep", Nrep)
+        )
+
+    def arguments(self) -> dict[str, Any]:
+        return {"K": self.K, "seed": self.seed, "Nrep": self.n_fits, **self.options}
+
+    def in_python(self, groups: list[Floats], trim_at: float | None = None) -> Fields:
+        with private_stream(self.seed), warnings.catch_warnings(action="ignore"):
+            model = GFAexperiment(groups, self.K, self.options, self.n_fits)
+            return flatten(model if trim_at is None else GFAtrim(model, trim_at))
+
+    def in_r(self, r: CCAGFA, groups: list[Floats]) -> Fields:
+        r.set_seed(self.seed)
+        return flatten(r.GFAexperiment(groups, self.K, self.options, self.n_fits))
+
+    def measured_in_r(self) -> Reference:
+        r = CCAGFA()
+        return measure(partial(self.in_r, r), self.groups, r.versions)
+
+
+def compare(
+    Y: Any,
+    K: int,
+    opts: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    *,
+    Nrep: int = 1,
+    recording: str | PathLike[str] | None = None,
+) -> Comparison:
+    """Fit in R and here from the same seed, and compare every field.
+
+    R fits nine times: once on `Y`, and eight times on copies that differ by rounding, which shows
+    how closely R agrees with itself. The stream that `set_seed` seeds is left where it was.
+
+    Parameters
+    ----------
+    Y, K, opts
+        As in `GFA`.
+    seed : int
+        For `set.seed` and `set_seed`.
+    Nrep : int
+        Above 1, compare the result of `GFAexperiment`.
+    recording : path, optional
+        A file from `record`, for the same arguments, to use in place of R.
+
+    Returns
+    -------
+    Comparison
+
+    Raises
+    ------
+    RUnavailableError
+        If there is no recording, and R, rpy2 or CCAGFA is missing.
+    """
+    call = _Call.checked(Y, K, opts, seed, Nrep)
+    if recording is None:
+        CCAGFA()  # before any long work, find out whether R is there
+        reference = None
+    else:
+        reference = read_recording(recording, call.groups, call.arguments())
+    call.in_python(call.groups)  # compiles, and explains a failure better than R would
+    return Comparison(*timed(call.in_python, call.groups), reference or call.measured_in_r())
+
+
+def record(
+    Y: Any,
+    K: int,
+    opts: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    *,
+    path: str | PathLike[str],
+    Nrep: int = 1,
+) -> None:
+    """Save R's side of `compare`, so that it can be repeated on a machine without R.
+
+    Parameters
+    ----------
+    Y, K, opts, seed, Nrep
+        As in `compare`.
+    path : path
+        The .npz file to write or replace. It holds R's model, spread and time, but not `Y`.
+    """
+    call = _Call.checked(Y, K, opts, seed, Nrep)
+    if not Path(path).parent.is_dir():
+        raise FileNotFoundError(f"cannot write {path}: its folder does not exist")
+    write_recording(path, call.measured_in_r(), call.groups, call.arguments())
+
+
+def compare_saved(
+    model: Mapping[str, Any] | str | PathLike[str],
+    Y: Any,
+    K: int,
+    opts: Mapping[str, Any] | None = None,
+    seed: int = 1,
+    *,
+    Nrep: int = 1,
+    threshold: float = 1e-3,
+) -> Comparison:
+    """Check a model that R saved against a refit from its data and seed. R is not needed.
+
+    The spread comes from eight refits of the port, in place of R's.
+
+    Parameters
+    ----------
+    model : path or GFAModel
+        An .rds or .RData file, or what `read_r_model` made of one.
+    Y, K, opts, seed, Nrep
+        As in the R session: `K` is the number that the fit started from, and nothing else may
+        have drawn random numbers between `set.seed(seed)` and the fit. The options `R`,
+        `addednoise` and `low.mem` are read from the model.
+    threshold : float
+        The one that `GFAtrim` was given, if the model is trimmed.
+
+    Returns
+    -------
+    Comparison
+    """
+    if isinstance(model, str | PathLike):
+        from ccagfa._storage import read_r_model
+
+        model = read_r_model(model)
+    saved = as_model(model)
+    expected = _saved_fields(saved)
+    call = _Call.checked(Y, K, Options(opts, **_options_in(saved)), seed, Nrep)
+    _require_same_shape(call, expected)
+    refit = partial(call.in_python, trim_at=threshold if saved.get("trimmed") else None)
+    own = measure(refit, call.groups, "the saved model, with the spread of ccagfa's own refits")
+    return Comparison(own.fields, own.seconds, own._replace(fields=expected, seconds=None))
+
+
+def _saved_fields(saved: GFAModel) -> Fields:
+    low_rank = saved._named_posterior().posterior.low_rank
+    # R leaves V and v.mu untrimmed, which is a documented difference.
+    trimmed = {} if low_rank is None else {"V": low_rank.V, "v.mu": low_rank.v_mu}
+    return flatten({key: saved[key] for key in _R_FIELDS.split() if key in saved} | trimmed)
+
+
+def _options_in(saved: GFAModel) -> dict[str, Any]:
+    rank = saved["U"].shape[1] if "U" in saved else "full"
+    one_covariance = getattr(saved["covW"], "ndim", None) == 2
+    return {"R": rank, "addednoise": saved["addednoise"], "low.mem": one_covariance}
+
+
+def _require_same_shape(call: _Call, saved: Fields) -> None:
+    found = len(call.groups[0]), [Y.shape[1] for Y in call.groups]
+    wanted = len(saved["Z"]), saved["D"].astype(int).tolist()
+    if found != wanted:
+        raise ValueError(
+            f"the model was fitted to {wanted[0]} samples in groups of {wanted[1]} features, "
+            f"but Y has {found[0]} samples in groups of {found[1]}"
+        )

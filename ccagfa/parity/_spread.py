@@ -1,0 +1,81 @@
+"""The rule of comparison: each field is judged by how far R's own answer moves under rounding."""
+
+import math
+import time
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ccagfa._arrays import Floats
+
+Fields = dict[str, Floats]
+Run = Callable[[list[Floats]], Fields]
+
+N_REFITS = 8
+NUDGE = 1e-13  # relative size of the change to each input value in a refit
+FLOOR = 1e-9
+MARGIN = 10
+
+
+class Reference(NamedTuple):
+    """The side that the port is judged against."""
+
+    fields: Fields
+    spread: dict[str, float]
+    seconds: float | None
+    source: str
+
+
+def flatten(result: Mapping[str, Any]) -> Fields:
+    """Nested results as arrays under dotted names, such as "W.0" for the first group's W."""
+    fields = dict(pair for key, value in result.items() for pair in _leaves(key, value))
+    for name in [name for name in fields if name.split(".")[-1] == "cost"]:
+        fields[name.removesuffix("cost") + "final_cost"] = fields[name][-1:]
+    return fields
+
+
+def _leaves(name: str, value: Any) -> Iterator[tuple[str, Floats]]:
+    if isinstance(value, Mapping | list):
+        for key, item in value.items() if isinstance(value, Mapping) else enumerate(value):
+            yield from _leaves(f"{name}.{key}", item)
+    elif isinstance(value, str):  # the rank "full"
+        yield name, np.array([-1.0])
+    elif value is not None:
+        yield name, np.array(value, dtype=float, ndmin=1)
+
+
+def difference(name: str, found: Fields, expected: Fields) -> float:
+    """The largest gap in a field, over its largest magnitude; infinite for unlike shapes."""
+    if name not in found or name not in expected:
+        return math.inf
+    a, b = found[name], expected[name]
+    if name.split(".")[-1] == "cost":  # `iter` judges the length
+        a, b = a[: len(b)], b[: len(a)]
+    if a.shape != b.shape or not np.array_equal(np.isfinite(a), finite := np.isfinite(b)):
+        return math.inf
+    gap, size = (float(np.abs(x).max(initial=0)) for x in (a[finite] - b[finite], b[finite]))
+    return gap / size if size else gap
+
+
+def tolerance(spread: float) -> float:
+    return max(FLOOR, MARGIN * spread)
+
+
+def timed(run: Run, groups: Sequence[Floats]) -> tuple[Fields, float]:
+    start = time.perf_counter()
+    fields = run(list(groups))
+    return fields, time.perf_counter() - start
+
+
+def measure(run: Run, groups: Sequence[Floats], source: str) -> Reference:
+    """The result of `run`, and each field's largest move when the input moves by rounding."""
+    fields, seconds = timed(run, groups)
+    spread = dict.fromkeys(fields, 0.0)
+    rng = np.random.RandomState(0)
+    for _ in range(N_REFITS):
+        refit, took = timed(run, [Y * (1 + NUDGE * rng.standard_normal(Y.shape)) for Y in groups])
+        spread = {name: max(spread[name], difference(name, refit, fields)) for name in fields}
+        if not difference("iter", refit, fields):  # the same work, without first-call costs
+            seconds = min(seconds, took)
+    return Reference(fields, spread, seconds, source)

@@ -1,0 +1,1 @@
+"""Checks against R: live through rpy2, and against recordings. See docs/parity.md."""

@@ -1,0 +1,77 @@
+"""The suite can fail: a changed constant in any step makes a recorded case fail.
+
+Each mutant is the real function with one piece of its source replaced, run as plain Python, so
+nothing is compiled. A control run shows that the failure comes from the change alone.
+"""
+
+import inspect
+import sys
+import textwrap
+from pkgutil import resolve_name
+
+import pytest
+
+from parity_tests.cases import CASES, recorded
+
+PLAIN, ROTATED, LOW_RANK = "iter.crit", "alpha-prior", "lambda"
+
+# name: (function in the engine unless it starts with _, old text, new text, case)
+MUTANTS = {
+    "start of ZZ": ("r_path:_start", "N + 1.0", "N + 1.001", PLAIN),
+    "start of alpha": ("r_path:_start", "variance - 1 /", "variance - 2 /", PLAIN),
+    "start of U and V": ("r_path.low_rank:draw_start", "/ 100", "/ 101", LOW_RANK),
+    "pruning": ("r_path.iteration:RIteration.drop_empty_factors", "EMPTY_FACTOR", "1e-5", "cca"),
+    "mean of W": ("updates:loading_means", "gemm(tau[m]", "gemm(1.000001 * tau[m]", PLAIN),
+    "covariance of W": (
+        "complete:CompleteData.update_loadings",
+        "tau[a:b]",
+        "1.000001 * tau[a:b]",
+        PLAIN,
+    ),
+    "covariance of Z": ("updates:loading_precision", "gemm(1.0,", "gemm(1.000001,", PLAIN),
+    "mean of Z": ("updates:factor_means", "gemm(1.0, Y", "gemm(1.000001, Y", PLAIN),
+    "rotation": ("r_path.rotation:find_rotation", "- n_samples", "- n_samples + 0.001", ROTATED),
+    "steepest descent": ("r_path.rotation:_steepest_descent_step", "*= 0.2", "*= 0.2001", "bfgs"),
+    "alpha": ("r_path.iteration:RIteration.step", "fit(w2)", "fit(1.000001 * w2)", PLAIN),
+    "low-rank alpha": (
+        "r_path.low_rank:update_low_rank",
+        "settings.ridge",
+        "1.0001 * settings.ridge",
+        LOW_RANK,
+    ),
+    "gamma rate": ("bound:_fit_gamma", "/ 2", "/ 2.000001", PLAIN),
+    "tau": ("updates:residuals", "2.0 *", "2.000001 *", PLAIN),
+    "bound": ("bound:gaussian_terms", "total / 2", "total / 2.000001", PLAIN),
+    "stopping": ("r_path:fit_r", "settings.tol", "1.5 * settings.tol", PLAIN),
+    "added noise": ("r_path:_finish", "added_noise", "added_noise * 1.01", PLAIN),
+    "trimming": ("_posterior.trimming:trim", "p.n_samples * q", "(p.n_samples - 0.001) * q", PLAIN),
+    "prediction": ("_posterior.sampling:jitter", "scale *", "1.01 * scale *", PLAIN),
+    "sampling": ("_posterior.sampling:_observe", "np.sqrt(tau)", "tau**0.500001", PLAIN),
+}
+
+
+def _replace(monkeypatch, target, old, new):
+    target = f"ccagfa.{target}" if target.startswith("_") else f"ccagfa._engine.{target}"
+    original = resolve_name(target)
+    function = getattr(original, "py_func", original)
+    source = textwrap.dedent(inspect.getsource(function))
+    assert old in source, f"{target} no longer contains {old!r}: update the mutant"
+    defined = {}
+    exec(source[source.index("def ") :].replace(old, new), function.__globals__, defined)
+    owner, _, name = target.replace(":", ".").rpartition(".")
+    importers = [module for key, module in sys.modules.items() if key.startswith("ccagfa.")]
+    for holder in resolve_name(owner), *importers:
+        if vars(holder).get(name) is original:
+            monkeypatch.setattr(holder, name, defined[name])
+
+
+@pytest.mark.parametrize("step", MUTANTS)
+def test_a_changed_constant_is_caught(step, monkeypatch):
+    target, old, new, name = MUTANTS[step]
+    case, reference = CASES[name], recorded(name)
+    case.in_python()  # compile first: no kernel may be compiled against a mutant
+    with monkeypatch.context() as control:
+        _replace(control, target, old, old)
+        assert case.against(reference).passed
+    _replace(monkeypatch, target, old, new)
+    assert not case.against(reference).passed
