@@ -1,0 +1,35 @@
+"""Time and score ccagfa. Let nothing else run meanwhile.
+
+usage: python -m benchmarks [SECTION] [OPTIONS]      (SECTION --help lists its options)
+
+  r-path      the R-named functions beside R, for the same iterations (the default)
+  solver      the estimators' solver beside R and other packages: time and quality
+  limits      share of the machine's arithmetic rate; growth at ten times N, D and M
+  imputation  filling in missing cells
+  scale-out   Dask arrays and memory maps
+  sliders     how quickly the widgets respond
+  paper       the experiments of Klami et al. (2015)
+"""
+
+import sys
+from importlib import import_module
+
+_SECTIONS = ("r-path", "solver", "limits", "imputation", "scale-out", "sliders", "paper")
+
+
+def main(argv: list[str]) -> int:
+    if argv[:1] in (["-h"], ["--help"]):
+        print(__doc__)
+        return 0
+    named = argv and not argv[0].startswith("-")
+    section, options = (argv[0].replace("_", "-"), argv[1:]) if named else ("r-path", argv)
+    if section not in _SECTIONS:
+        print(
+            f"there is no section {section!r}; choose from {', '.join(_SECTIONS)}", file=sys.stderr
+        )
+        return 2
+    return import_module(f"benchmarks.{section.replace('-', '_')}").main(options) or 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

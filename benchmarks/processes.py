@@ -1,0 +1,132 @@
+"""Running each side in a process of its own, on the same files, so that peak memory is its own."""
+
+import json
+import math
+import os
+import signal
+import subprocess
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+import numpy as np
+
+from benchmarks.datasets import Dataset, held_out_error
+from benchmarks.fit_in_python import read_dataset
+
+ROOT = Path(__file__).parent.parent
+_R_OUT_OF_TIME = 14  # the status with which fit_in_r.R quits
+
+
+class Outcome(NamedTuple):
+    """One fit. If it ran out of time, `seconds` is a lower limit and nothing else is known."""
+
+    seconds: float = math.nan
+    peak_mb: float = math.nan
+    iterations: int | None = None
+    n_factors: int | None = None
+    bound: float = math.nan
+    error: float = math.nan
+    out_of_time: bool = False
+    failure: str | None = None
+
+
+@contextmanager
+def written(datasets: Iterable[Dataset]) -> Iterator[list[Path]]:
+    """A temporary folder for each data set, in the forms that both sides read."""
+    with TemporaryDirectory(prefix="ccagfa-bench-") as root:
+        yield [_write(Path(root, str(index)), data) for index, data in enumerate(datasets)]
+
+
+def _write(folder: Path, data: Dataset) -> Path:
+    folder.mkdir()
+    rank = -1 if data.rank == "full" else data.rank
+    shape = [len(data.train[0]), data.n_factors, rank, *(Y.shape[1] for Y in data.train)]
+    (folder / "shape.txt").write_text(" ".join(map(str, shape)))
+    np.savez(folder / "groups.npz", *data.train, *data.test)
+    with open(folder / "train.bin", "wb") as file:
+        file.writelines(Y.tobytes(order="F") for Y in data.train)
+    return folder
+
+
+def environment(blas_threads: int | None = None) -> dict[str, str]:
+    """With BLAS on this many threads; by default on every core, as a user would have it."""
+    threads = str(blas_threads or os.cpu_count())
+    return {**os.environ, "OPENBLAS_NUM_THREADS": threads, "OMP_NUM_THREADS": threads}
+
+
+@cache
+def r_description() -> str | None:
+    """The versions of R and CCAGFA and the BLAS in use; None without them."""
+    script = (
+        'cat("CCAGFA", format(packageVersion("CCAGFA")), "on R", format(getRversion()), "with",'
+        ' sub(".*/(.*/)", "\\\\1", extSoftVersion()[["BLAS"]]))'
+    )
+    try:
+        return subprocess.check_output(["Rscript", "-e", script], text=True, stderr=subprocess.PIPE)
+    except (OSError, subprocess.CalledProcessError):
+        return None
+
+
+def run_r(
+    folders: Sequence[Path],
+    *,
+    threads: int,
+    max_iter: int = 100_000,
+    limit: float = math.inf,
+    fill: float = 0.0,
+) -> list[Outcome]:
+    """One default fit of CCAGFA for each folder, repeated until `fill` seconds have been timed."""
+    if r_description() is None:
+        return [Outcome(failure="no R")] * len(folders)
+    script = Path(__file__).with_name("fit_in_r.R")
+    done = _run(["Rscript", script, max_iter, limit, fill, *folders], environment(threads))
+    unfinished = _unfinished(done, limit, _R_OUT_OF_TIME)
+    return [_read_r(folder) if (folder / "r.bin").exists() else unfinished for folder in folders]
+
+
+def _read_r(folder: Path) -> Outcome:
+    test, values = read_dataset(folder).test, np.fromfile(folder / "r.bin")
+    seconds, peak_kb, iterations, n_factors, bound = values[:5].tolist()
+    sizes, K, M = np.array([Y.shape[1] for Y in test]), int(n_factors), len(test)
+    _, tau, *loadings, WW = np.split(values, np.cumsum([5, M, *(sizes * K)]))
+    W = [flat.reshape(K, -1).T for flat in loadings]
+    error = held_out_error(test, W, list(tau), list(tau[:, None, None] * WW.reshape(M, K, K)))
+    return Outcome(seconds, peak_kb * 1024 / 1e6, int(iterations), K, bound, error)
+
+
+def run_python(
+    method: str,
+    folders: Sequence[Path],
+    *,
+    iterations: int = 0,
+    limit: float = math.inf,
+    fill: float = 0.0,
+) -> list[Outcome]:
+    """One of `methods.METHODS` for each folder."""
+    command = [sys.executable, "-m", "benchmarks.fit_in_python", method, iterations, limit, fill]
+    done = _run([*command, *folders], environment())
+    if markers := [path for folder in folders for path in folder.glob("compiled")]:
+        for marker in markers:
+            marker.unlink()
+        done = _run([*command, *folders], environment())  # the compiler's time and memory are out
+    unfinished = _unfinished(done, limit, -signal.SIGALRM)
+    paths = [folder / f"{method}.json" for folder in folders]
+    return [Outcome(**json.loads(p.read_text())) if p.exists() else unfinished for p in paths]
+
+
+def _run(command: Sequence[object], env: dict[str, str]) -> subprocess.CompletedProcess[str]:
+    return subprocess.run(
+        list(map(str, command)), env=env, cwd=ROOT, capture_output=True, text=True
+    )
+
+
+def _unfinished(done: subprocess.CompletedProcess[str], limit: float, late: int) -> Outcome:
+    if done.returncode == late:
+        return Outcome(seconds=limit, out_of_time=True)
+    lines = [line for line in done.stderr.splitlines() if line != "Execution halted"]
+    return Outcome(failure=(lines or done.stdout.strip().splitlines() or ["no result"])[-1].strip())
