@@ -5,7 +5,7 @@ the mean of Z over the rows that observe the column. So a column is regressed on
 *centre*, and no update depends on where Z as a whole lies.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,9 +13,11 @@ from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.incomplete import updates
 from ccagfa._engine.incomplete.blocks import largest_tau, make_blocks
 from ccagfa._engine.incomplete.estimate import Estimate
+from ccagfa._engine.incomplete.masked_sums import Mask
 from ccagfa._engine.incomplete.packed import (
+    invert_shifted_in_place,
     invert_triangles,
-    map_triangles,
+    mapped,
     pack,
     triangle_size,
     unpack,
@@ -35,7 +37,7 @@ class _OfLoadings(NamedTuple):
 
 
 class _OfFactors(NamedTuple):
-    cov: Floats  # (P, T) of each row pattern, before `mapping`
+    cov: Floats  # (P, at least T) of each row pattern, before `mapping`
     mapping: Floats | None  # (K, K) rotations since: `cov` is seldom needed again
     scatter: Floats  # (C, at least T) second moment of the observed rows about their centre
     centres: Floats  # (C, K)
@@ -59,6 +61,8 @@ class ObservedCells:
         else:
             self._patterns = no_holes(len(Y), n_samples, self._group)
             self._rows = Rows(Y, np.zeros(len(Y)), np.array([0, len(Y)]))
+        self._over_columns = Mask(self._patterns.observed)
+        self._over_rows = Mask(self._patterns.observed.T)
         self.n_rows = len(self._rows.Y)
         self._blocks = make_blocks(self._group, self._patterns.of_column, feature_noise)
         self._noise = np.arange(len(self._group)) if feature_noise else self._group
@@ -113,19 +117,19 @@ class ObservedCells:
 
     def with_means(self, factors: Factors, Z: Floats) -> Factors:
         own = factors.extra
-        cov = own.cov if own.mapping is None else _mapped(own.cov, own.mapping)
+        cov = own.cov if own.mapping is None else mapped(own.cov, own.mapping)
         return self._factors(np.array(Z, order="C"), cov, factors.log_det, Workers())
 
     def map_factors(self, factors: Factors, T: Floats) -> Factors:
         T, own = np.ascontiguousarray(T), factors.extra
         mapping = T if own.mapping is None else own.mapping @ T
         cov, ZZ = T.T @ factors.cov @ T, T.T @ factors.ZZ @ T
-        own = _OfFactors(own.cov, mapping, _mapped(own.scatter, T), own.centres @ T)
+        own = _OfFactors(own.cov, mapping, mapped(own.scatter, T), own.centres @ T)
         if len(T) == T.shape[1]:
             log_det = factors.log_det + 2 * log_determinant(T)
         else:
-            own = own._replace(cov=_mapped(own.cov, mapping), mapping=None)
-            log_det = self._mean_log_det(own.cov, T.shape[1])
+            own = own._replace(cov=mapped(own.cov, mapping), mapping=None)
+            log_det = -self._row_mean(invert_shifted_in_place(own.cov.copy(), T.shape[1], 0.0))
         return Factors(factors.Z @ T, cov, log_det, ZZ, factors.YtZ @ T, own)
 
     def whitened_residual(self, W: Floats, Z: Floats, tau: Floats) -> Floats:
@@ -141,56 +145,35 @@ class ObservedCells:
         self, loadings: Loadings, tau: Floats, workers: Workers
     ) -> tuple[Floats, Floats, float]:
         """The optimal means, each pattern's covariance, and the mean log-determinant."""
-        (Y, ones, starts), observed = self._rows, self._patterns.observed
-        (P, _), K, own = observed.shape, loadings.W.shape[1], loadings.extra
-        blocks = self._blocks
+        (Y, ones, starts), blocks, own = self._rows, self._blocks, loadings.extra
         of_columns = updates.column_evidence(own.WW, tau[blocks.noise], blocks.pattern, own.centres)
-        TW = loadings.W * tau[self._noise, None]
-        Z, cov, log_det = np.empty((len(Y), K)), np.empty((P, triangle_size(K))), np.empty(P)
+        cov = self._over_columns.times(of_columns, workers)
+        TW, K = loadings.W * tau[self._noise, None], loadings.W.shape[1]
+        Z, log_det = np.empty((len(Y), K)), np.empty(len(cov))
 
         def part(a: int, b: int) -> None:
-            evidence, rows = observed[a:b] @ of_columns, slice(starts[a], starts[b])
-            invert_triangles(
-                evidence,
-                np.arange(b - a),
-                np.ones(b - a),
-                np.ones((b - a, K)),
-                cov[a:b],
-                log_det[a:b],
-            )
-            np.matmul(Y[rows], TW, out=Z[rows])
-            updates.factor_means(starts[a : b + 1], ones, cov[a:b], evidence, Z)
+            log_det[a:b] = invert_shifted_in_place(cov[a:b], K, 1.0)
+            updates.factor_means(starts[a : b + 1], ones, Y, TW, cov[a:b], Z)
 
-        workers.run(part, P, 2 * P * of_columns.size + 2 * K * Y.size + 4 * K * cov.size, WIDTH)
-        return Z, cov, float(self._patterns.row_counts @ log_det) / self.n_samples
+        workers.run(part, len(cov), 2 * K * Y.size + (4 * K + 100) * cov.size, WIDTH)
+        return Z, cov, self._row_mean(log_det)
 
     def _factors(self, Z: Floats, cov: Floats, log_det: float, workers: Workers) -> Factors:
         """q(Z), with Z moved in place to a mean of zero, which only its prior notices."""
         (Y, ones, starts), patterns = self._rows, self._patterns
-        (P, C), K, N = patterns.observed.shape, Z.shape[1], self.n_samples
+        K, N = Z.shape[1], self.n_samples
         Z -= ones[:, None] * (ones @ Z / N)
-        of_rows = np.empty((P, cov.shape[1] + K))
-        updates.row_moments(starts, ones, patterns.row_counts, cov, Z, of_rows)
-        scatter, centres = np.empty((C, of_rows.shape[1])), np.empty((C, K))
+        of_rows = updates.row_moments(starts, ones, patterns.row_counts, cov, Z)
+        scatter = self._over_rows.times(of_rows, workers)
+        centres = updates.centre_moments(scatter, patterns.column_counts, K)
         YtZ = np.empty((Y.shape[1], K))
-
-        def part(a: int, b: int) -> None:
-            np.matmul(patterns.observed[:, a:b].T, of_rows, out=scatter[a:b])
-            updates.centre_moments(scatter[a:b], patterns.column_counts[a:b], centres[a:b])
-
-        workers.run(part, C, 2 * C * of_rows.size)
-        workers.run(lambda a, b: np.matmul(Y[:, a:b].T, Z, out=YtZ[a:b]), len(YtZ), 2 * K * Y.size)
-        mean_cov = unpack(patterns.row_counts @ cov / N, K)
+        workers.run(lambda a, b: np.copyto(YtZ[a:b].T, Z.T @ Y[:, a:b]), len(YtZ), 2 * K * Y.size)
+        mean_cov = unpack(self._row_mean(cov), K)
         own = _OfFactors(cov, None, scatter, centres)
         return Factors(Z, mean_cov, log_det, Z.T @ Z + N * mean_cov, YtZ, own)
 
-    def _mean_log_det(self, cov: Floats, K: int) -> float:
-        P = len(cov)
-        log_det = np.empty(P)
-        invert_triangles(
-            cov, np.arange(P), np.ones(P), np.zeros((P, K)), np.empty_like(cov), log_det
-        )
-        return -float(self._patterns.row_counts @ log_det) / self.n_samples
+    def _row_mean(self, of_patterns: Floats) -> Any:
+        return self._patterns.row_counts @ of_patterns / self.n_samples
 
     def estimate(
         self, loadings: Loadings, tau: Floats, table: Table | None, workers: Workers
@@ -201,7 +184,7 @@ class ObservedCells:
         shift = -np.einsum("dk,dk->d", W, own.centres[patterns.of_column])
         TW, mean_cov = (
             W * tau[self._noise, None],
-            unpack(patterns.row_counts @ cov / self.n_samples, K),
+            unpack(self._row_mean(cov), K),
         )
         if table is None:
             Z = np.empty((0, K))
@@ -215,9 +198,3 @@ class ObservedCells:
         return Estimate(
             blocks.of_feature, unpack(own.cov, K), tau[blocks.noise], shift, Z, mean_cov
         )
-
-
-def _mapped(triangles: Floats, T: Floats) -> Floats:
-    out = np.empty((len(triangles), triangle_size(T.shape[1])))
-    map_triangles(triangles, T, out)
-    return out

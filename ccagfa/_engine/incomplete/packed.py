@@ -37,6 +37,21 @@ def unpack(triangles: Floats, K: int) -> Floats:
     return triangles.take(_layout(K)[1], axis=-1)
 
 
+def invert_shifted_in_place(triangles: Floats, K: int, shift: float) -> Floats:
+    """Replace each A by `(A + shift I)⁻¹`, and return the log-determinants of those."""
+    B = len(triangles)
+    log_dets, shifts = np.empty(B), np.full((B, K), shift)
+    invert_triangles(triangles, np.arange(B), np.ones(B), shifts, triangles, log_dets)
+    return log_dets
+
+
+def mapped(triangles: Floats, T: Floats) -> Floats:
+    """Each `Tᵀ A T`."""
+    out = np.empty((len(triangles), triangle_size(T.shape[1])))
+    _map_triangles(triangles, T, out)
+    return out
+
+
 @fused_kernel
 def add_product(triangle: Floats, x: Floats, scale: float, out: Floats) -> None:
     """`out += scale A x`."""
@@ -92,8 +107,7 @@ def invert_triangles(
 
 
 @kernel
-def map_triangles(triangles: Floats, T: Floats, out: Floats) -> None:
-    """`out[b] = Tᵀ triangles[b] T`."""
+def _map_triangles(triangles: Floats, T: Floats, out: Floats) -> None:
     K, L = T.shape
     square, half, mapped = np.empty((K, K)), np.empty((K, L)), np.empty((L, L))
     for b in range(len(triangles)):

@@ -26,7 +26,7 @@ class Patterns:
 
     of_row: Ints  # (N,)
     of_column: Ints  # (D,)
-    observed: Floats  # (P, C) of 0 and 1
+    observed: Flags  # (P, C)
     row_counts: Floats  # (P,) samples with each row pattern
     column_counts: Floats  # (C,) samples observed under each column pattern
 
@@ -34,12 +34,12 @@ class Patterns:
 def find_patterns(observed: Flags, group_of_column: Ints) -> Patterns:
     rows, of_row = distinct_rows(observed)
     columns, of_column = distinct_rows(observed[rows].T, group_of_column)
-    mask = observed[rows].take(columns, axis=1).astype(float)
+    mask = observed[rows].take(columns, axis=1)
     row_counts = np.bincount(of_row).astype(float)
-    return Patterns(of_row, of_column, mask, row_counts, row_counts @ mask)
+    return Patterns(of_row, of_column, mask, row_counts, observed.sum(axis=0)[columns] * 1.0)
 
 
 def no_holes(n_rows: int, n_samples: int, group_of_column: Ints) -> Patterns:
     """Of complete data, whose `n_samples` may be stored as fewer rows."""
-    mask, counts = np.ones((1, group_of_column[-1] + 1)), np.array([float(n_samples)])
+    mask, counts = np.ones((1, group_of_column[-1] + 1), bool), np.array([float(n_samples)])
     return Patterns(np.zeros(n_rows, np.intp), group_of_column, mask, counts, counts @ mask)

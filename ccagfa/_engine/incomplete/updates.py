@@ -8,8 +8,13 @@ import numpy as np
 
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.incomplete.packed import add_outer, add_product
+from ccagfa._engine.kernels.blas import PLAIN, gemm
 from ccagfa._engine.kernels.vectors import add_scaled, assign_scaled, dot
 from ccagfa._jit import kernel
+
+# OpenBLAS multiplies up to a million terms without repacking: twice as fast for a thin result.
+_SMALL_PRODUCT = 900_000
+_LEAST_ROWS = 6
 
 
 @kernel
@@ -57,38 +62,47 @@ def column_evidence(WW: Floats, tau: Floats, patterns: Ints, centres: Floats) ->
 
 
 @kernel
-def factor_means(starts: Ints, ones: Floats, cov: Floats, evidence: Floats, Z: Floats) -> None:
-    """Replace the linear terms in Z, whose rows `starts` sorts into patterns, by the means."""
-    T, linear = cov.shape[1], np.empty(Z.shape[1])
-    for p in range(len(cov)):
-        for n in range(starts[p], starts[p + 1]):
-            for k in range(len(linear)):
-                linear[k], Z[n, k] = Z[n, k] + ones[n] * evidence[p, T + k], 0.0
-            add_product(cov[p], linear, 1.0, Z[n])
-
-
-@kernel
-def row_moments(
-    starts: Ints, ones: Floats, counts: Floats, cov: Floats, Z: Floats, out: Floats
+def factor_means(
+    starts: Ints, ones: Floats, Y: Floats, TW: Floats, beliefs: Floats, Z: Floats
 ) -> None:
-    """Each row pattern's second moment and sum of Z."""
-    T = cov.shape[1]
-    for p in range(len(cov)):
-        assign_scaled(counts[p], cov[p], out[p, :T])
-        for k in range(Z.shape[1]):
-            out[p, T + k] = 0.0
+    """Set the rows of Z that `starts` sorts into patterns, each with a covariance and a pull."""
+    K = Z.shape[1]
+    T, linear = beliefs.shape[1] - K, np.empty(K)
+    length = _SMALL_PRODUCT // max(TW.size, 1)
+    if length < _LEAST_ROWS:
+        length = len(Y)
+    for n in range(starts[0], starts[-1], length):
+        rows = slice(n, min(n + length, starts[-1]))
+        gemm(1.0, Y[rows], PLAIN, TW, PLAIN, 0.0, Z[rows])
+    for p in range(len(beliefs)):
         for n in range(starts[p], starts[p + 1]):
-            add_outer(1.0, Z[n], out[p])
-            add_scaled(ones[n], Z[n], out[p, T:])
+            for k in range(K):
+                linear[k], Z[n, k] = Z[n, k] + ones[n] * beliefs[p, T + k], 0.0
+            add_product(beliefs[p], linear, 1.0, Z[n])
 
 
 @kernel
-def centre_moments(moments: Floats, counts: Floats, centres: Floats) -> None:
-    """Set the means from the sums, and take the second moments about them."""
-    T = moments.shape[1] - centres.shape[1]
+def row_moments(starts: Ints, ones: Floats, counts: Floats, cov: Floats, Z: Floats) -> Floats:
+    """(P, T + K) each row pattern's second moment and sum of Z."""
+    K = Z.shape[1]
+    T = K * (K + 1) // 2
+    moments = np.zeros((len(cov), T + K))
+    for p in range(len(cov)):
+        assign_scaled(counts[p], cov[p], moments[p, :T])
+        for n in range(starts[p], starts[p + 1]):
+            add_outer(1.0, Z[n], moments[p])
+            add_scaled(ones[n], Z[n], moments[p, T:])
+    return moments
+
+
+@kernel
+def centre_moments(moments: Floats, counts: Floats, K: int) -> Floats:
+    """Take the second moments about their means, in place, and return those means."""
+    T, centres = moments.shape[1] - K, np.empty((len(moments), K))
     for c in range(len(moments)):
         assign_scaled(1.0 / counts[c], moments[c, T:], centres[c])
         add_outer(-counts[c], centres[c], moments[c])
+    return centres
 
 
 @kernel
