@@ -38,14 +38,14 @@ def pictures(
     if p.n_factors:
         caption = "The share of each group's variance that each factor explains."
         found["factors"].append(_picture(caption, plot.variance_explained, named))
-        caption = "Where each factor is active: its variance is at least 0.1% of the signal."
+        caption = "A factor is active where it takes at least 0.1% of a group's signal."
         found["factors"].append(_picture(caption, plot.activity, named))
     if p.n_factors and len(p.sizes) >= _LEAST_MAPPED_GROUPS:
         caption = "Groups that lie close together use the same factors."
         found["groups"].append(_picture(caption, plot.group_map, named))
     if p.n_factors and len(p.Z):
         found["scores"] = _score_pictures(named, annotations)
-    if len(p.bounds):
+    if len(p.bounds) > 1:
         caption = "The lower bound that the fit maximises. A converged fit levels off."
         found["fit"].append(_picture(caption, plot.bounds, named))
     if getattr(model, "rank_scores_", None) is not None:
@@ -66,11 +66,11 @@ def _score_pictures(named: NamedPosterior, annotations: pd.DataFrame | None) -> 
     ranked.sort(key=lambda pair: -pair[1].max())
     for column, shares in ranked[:_MOST_ANNOTATIONS]:
         factors = strongest[np.argsort(-shares[strongest], kind="stable")][:2]
-        ties = " and ".join(f"{shares[k]:.0%} of factor {k + 1}" for k in factors)
-        caption = f"“{column.name}” accounts for {ties}; no other factor follows it more closely."
+        ties = [f"{shares[k]:.0%} of factor {k + 1}" for k in factors if shares[k] >= 0.01]
+        caption = f"“{column.name}” accounts for {' and '.join(ties) or 'no factor'}."
         found.append(_scores(caption, named, factors, column))
     if len(columns) > _MOST_ANNOTATIONS:
-        rest = f" The other {len(columns) - _MOST_ANNOTATIONS} annotations account for less."
+        rest = f" These are the closest {_MOST_ANNOTATIONS} of {len(columns)} annotations."
         found[-1] = found[-1]._replace(caption=found[-1].caption + rest)
     return found
 
@@ -95,4 +95,4 @@ def _picture(caption: str, draw: Callable[..., object], *arguments: Any, **optio
         unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
         figure.savefig(svg, format="svg", metadata=unsigned, bbox_inches="tight")
     address = "data:image/svg+xml;base64," + base64.b64encode(svg.getvalue()).decode()
-    return Picture(address, caption, wide=figure.get_figwidth() > 6.5)
+    return Picture(address, caption, wide=figure.get_figwidth() > 6)

@@ -53,7 +53,7 @@ def group_rows(named: NamedPosterior, overview: Summary) -> list[dict[str, Any]]
 def factor_rows(model: Any, named: NamedPosterior, overview: Summary) -> list[FactorRow]:
     p, titles, view = named.posterior, group_titles(named), LoadingView(named)
     active, shares = active_flags(p), variance_shares(p)
-    agreed = correlations(model)[0] if len(titles) == 2 else [None] * p.n_factors
+    agreed = correlations(model) if len(titles) == 2 else [None] * p.n_factors
     rows = []
     for k, factor in enumerate(overview.factors.to_dict("records")):
         order = np.argsort(-shares[:, k], kind="stable")

@@ -50,12 +50,22 @@ def agreements(model: Any, X: Any, target: Hashable | None = None) -> list[Agree
     return found
 
 
-def correlations(model: Any, X: Any = None) -> tuple[Floats, str]:
-    """(K,) canonical correlations, and their source: `X`, or else the fit's record or the model."""
+def correlations(model: Any, X: Any = None) -> Floats:
+    """(K,) canonical correlations: in `X`, or else as the fit recorded or the model implies."""
     p = named_posterior(model).posterior
     if X is not None:
-        return canonical_correlations(p, model._centred_groups(X)), "in the data"
-    recorded = getattr(getattr(model, "_state", None), "correlations", None)
-    if recorded is not None:
-        return recorded, "in the training data"
-    return canonical_correlations(p), "as the model implies"
+        return canonical_correlations(p, model._centred_groups(X))
+    recorded = _recorded_correlations(model)
+    return canonical_correlations(p) if recorded is None else recorded
+
+
+def correlation_source(model: Any, X: Any = None) -> str:
+    """Where `correlations` takes them from."""
+    if X is not None:
+        return "in the data"
+    implied = _recorded_correlations(model) is None
+    return "as the model implies" if implied else "in the training data"
+
+
+def _recorded_correlations(model: Any) -> Floats | None:
+    return getattr(getattr(model, "_state", None), "correlations", None)

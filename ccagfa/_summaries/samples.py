@@ -14,7 +14,9 @@ from ccagfa._summaries.naming import factor_names
 
 
 def _index(names: Labels | None, count: int) -> pd.Index:
-    return pd.RangeIndex(count) if names is None else pd.Index(names)
+    if names is None:
+        return pd.RangeIndex(count)
+    return pd.Index(names, tupleize_cols=all(isinstance(name, tuple) for name in names))
 
 
 def scores(model: Model | NamedPosterior) -> pd.DataFrame:
@@ -80,7 +82,9 @@ def _by_name(table: pd.DataFrame, wanted: pd.Index, noun: str) -> pd.DataFrame:
     if not found.index.is_unique:
         repeated = found.index[found.index.duplicated()].unique()
         raise ValueError(f"the labels list a {noun} more than once: {listed(repeated)}")
-    return found.reindex(keys).set_axis(wanted)
+    return (
+        found.set_axis(found.index.to_flat_index()).reindex(keys.to_flat_index()).set_axis(wanted)
+    )
 
 
 def association(Z: Floats, labels: pd.Series, continuous: bool) -> Floats:

@@ -46,6 +46,8 @@ def predictions(
         Of more than 20,000 cells it shows a random 20,000; R² counts them all.
     """
     found = agreement.agreements(model, X, target)
+    if named_posterior(model).posterior.n_factors == 0:
+        return say(ax, f"{NO_FACTORS} It predicts each feature's mean.")
     units = [one.deviation if target is None else 1 for one in found]
     observed = np.concatenate([one.observed / u for one, u in zip(found, units, strict=True)])
     predicted = np.concatenate([one.predicted / u for one, u in zip(found, units, strict=True)])
@@ -76,7 +78,8 @@ def predictions(
 
 
 def _scored_name(one: agreement.Agreement) -> str:
-    return f"{shorten(one.group, 18)} (R² = {agreement.r_squared(one.observed, one.predicted):.2f})"
+    score = agreement.r_squared(one.observed, one.predicted)
+    return f"{shorten(one.group, 18)} (R² = {score:z.2f})"
 
 
 def correlations(
@@ -102,7 +105,7 @@ def correlations(
     -------
     Axes
     """
-    values, source = agreement.correlations(model, X)
+    values = agreement.correlations(model, X)
     if not len(values):
         return say(ax, NO_FACTORS)
     shared = active_flags(named_posterior(model).posterior, threshold).all(axis=0)
@@ -114,7 +117,7 @@ def correlations(
     ax.axhline(0, color=MUTED, linewidth=0.8)
     low = values.min() - 0.1 if values.min() < 0 else 0
     ax.set(xlim=(-0.7, len(values) - 0.3), ylim=(low, 1.08))
-    ax.set_ylabel(f"canonical correlation,\n{source}")
+    ax.set_ylabel(f"canonical correlation,\n{agreement.correlation_source(model, X)}")
     number_factors(ax, len(values))
     kinds = ((BLUE, "shared", shared), (GREY, "not shared", ~shared))
     entries = [(Patch(color=colour), kind) for colour, kind, flags in kinds if flags.any()]

@@ -12,7 +12,7 @@ from matplotlib.ticker import MaxNLocator
 from ccagfa._arrays import Floats
 from ccagfa._groups.wording import counted
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
-from ccagfa.plot._canvas import axes_for, legend, points, say
+from ccagfa.plot._canvas import axes_for, legend, note, points, say
 from ccagfa.plot._style import BLUE, GREY, INK, SMALL, VERMILION
 
 Curve = Literal["both", "cv_error", "lower_bound", "seconds"]
@@ -53,6 +53,8 @@ def bounds(model: Model | NamedPosterior, *, zoom: bool = True, ax: Axes | None 
         ax.set_ylim(low - 0.15 * (high - low), high + 0.08 * (high - low))
     ax.xaxis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
     ax.set(xlabel="iteration", ylabel="lower bound")
+    if named.posterior.n_factors == 0:
+        note(ax, "no factors")
     _plain_numbers(ax)
     return ax
 

@@ -13,7 +13,7 @@ from ccagfa._arrays import Ints
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
 from ccagfa._summaries.loadings import LoadingView
 from ccagfa._summaries.naming import Factor, factor_position, group_titles
-from ccagfa.plot._canvas import NO_FACTORS, axes_for, legend, say
+from ccagfa.plot._canvas import NO_FACTORS, axes_for, legend, points, say
 from ccagfa.plot._style import (
     BLUE,
     FAINT,
@@ -35,7 +35,7 @@ def hinton(
     model: Model | NamedPosterior,
     *,
     group: Hashable | None = None,
-    max_features: int = 60,
+    max_features: int | None = None,
     relative: bool | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -46,8 +46,9 @@ def hinton(
     model : fitted estimator or R-style model
     group : name or position, optional
         Show only this group.
-    max_features : int
-        With more features than this, the factors take turns to pick their largest loadings.
+    max_features : int, optional
+        With more features than this, the factors take turns to pick their largest loadings. By
+        default 60, or as few as 15 where `ax` has no room for more names.
     relative : bool, optional
         Divide loadings by their group's typical standard deviation. By default that is done when
         the groups' scales differ more than threefold.
@@ -57,6 +58,8 @@ def hinton(
     -------
     Axes
     """
+    if max_features is None:
+        max_features = 60 if ax is None else int(np.clip(points(ax)[1] / (1.3 * SMALL), 15, 60))
     _require_count("max_features", max_features)
     named = named_posterior(model)
     view, n_factors = LoadingView(named, group, relative), named.posterior.n_factors

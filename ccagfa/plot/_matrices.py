@@ -156,15 +156,16 @@ def _draw_totals(ax: Axes, totals: Floats, n_factors: int) -> None:
     length = max(0.2 * n_factors, min(0.5 * n_factors, 2.0))
     start = n_factors - 0.5 + 0.1 * length
     row_height = points(ax)[1] / len(totals)
-    half = 0.42 if row_height > _LEAST_RULED_CELL else 0.5
+    dense = row_height <= _LEAST_RULED_CELL
+    half = 0.5 if dense else 0.42
     for fractions, colour in ((np.ones(len(totals)), FAINT), (totals, "#A9B8C4")):
         corners = [
             [(start, m - half), (end, m - half), (end, m + half), (start, m + half)]
             for m, end in enumerate(start + length * fractions)
         ]
-        ax.add_collection(
-            PolyCollection(corners, facecolors=colour, linewidths=0, antialiased=False), False
-        )
+        bars = PolyCollection(corners, facecolors=colour, linewidths=0, antialiased=False)
+        bars.set_rasterized(dense)  # vector viewers draw seams between bars that touch
+        ax.add_collection(bars, autolim=False)
     ax.set_xlim(-0.5, start + length)
     style: dict[str, Any] = {"ha": "center", "fontsize": SMALL, "color": INK, **LITERAL}
     ax.annotate("total", (start + length / 2, -0.5), (0, 3), textcoords="offset points", **style)
