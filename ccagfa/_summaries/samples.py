@@ -69,10 +69,10 @@ def _as_table(labels: Any) -> pd.DataFrame:
 def _by_name(table: pd.DataFrame, wanted: pd.Index, noun: str) -> pd.DataFrame:
     if table.index.equals(wanted):
         return table
-    keys = wanted
-    if not table.index.isin(wanted).any():
+    table, keys = table.set_axis(table.index.to_flat_index()), wanted.to_flat_index()
+    if not table.index.isin(keys).any():
         # Files and R give names as text, where pandas reads numbers.
-        table, keys = table.set_axis(table.index.map(str)), wanted.map(str)
+        table, keys = table.set_axis(table.index.map(str)), keys.map(str)
     found = table[table.index.isin(keys)]
     if len(found) == 0:
         raise ValueError(
@@ -82,9 +82,7 @@ def _by_name(table: pd.DataFrame, wanted: pd.Index, noun: str) -> pd.DataFrame:
     if not found.index.is_unique:
         repeated = found.index[found.index.duplicated()].unique()
         raise ValueError(f"the labels list a {noun} more than once: {listed(repeated)}")
-    return (
-        found.set_axis(found.index.to_flat_index()).reindex(keys.to_flat_index()).set_axis(wanted)
-    )
+    return found.reindex(keys).set_axis(wanted)
 
 
 def association(Z: Floats, labels: pd.Series, continuous: bool) -> Floats:

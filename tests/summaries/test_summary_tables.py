@@ -102,6 +102,8 @@ def test_scores_are_a_labelled_copy():
         ("1234", pd.Series(list("uvwx"), [4, 3, 2, 1]), "xwvu"),
         ([5, 0, 3, 1], pd.Series(list("uvwxyz")), "zuxv"),
         ([1, 2, 3, 4], pd.Series(list("uvwx")), "uvwx"),
+        ([(0, 1), (0, 2), (1, 1), (1, 2)], {(1, 1): "u", (0, 1): "v"}, "v-u-"),
+        ([(0, 1), (0, 2), "c", "d"], {(0, 2): "u"}, "-u--"),
         (None, pd.Series(list("uvwx"), list("dcba")), "uvwx"),
     ],
 )
