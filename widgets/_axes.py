@@ -111,7 +111,7 @@ class Frame:
         """Label equal columns, as many as fit, and return their centres."""
         width = self.width / len(labels)
         centres = self.left + width * (np.arange(len(labels)) + 0.5)
-        step = ceil((max(map(len, labels)) * CHARACTER + 2) / width)
+        step = ceil((max(map(len, labels)) * CHARACTER + 5) / width)
         for centre, label in zip(centres[::step], labels[::step], strict=True):
             self._tick(centre, self.bottom + 11, label, "middle")
         self.x_title(title)

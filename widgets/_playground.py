@@ -102,7 +102,7 @@ class Playground(WorkingPanel):
         self._samples = ipw.SelectionSlider(options=[self.n_samples], description="Samples", **look)
         self._on("n_samples", self._offer_samples)
         self._offer_samples()
-        features = ipw.IntSlider(min=2, max=30, description="Features a group", **look)
+        features = ipw.IntSlider(min=2, max=30, description="Features each", **look)
         noise = ipw.FloatSlider(
             min=0.1, max=4, description="Noise SD", readout_format=".1f", **look
         )
@@ -168,7 +168,7 @@ class Playground(WorkingPanel):
 
     def _draw_loadings(self, truth: Simulation, found: Recovery) -> None:
         n_true = truth.W.shape[1]
-        titles = ("True loadings", "A stripe a feature: blue is positive, red negative, grey off")
+        titles = ("True loadings", "A stripe a feature: blue is positive, orange negative, grey off")
         self._truth.draw(charts.loadings, truth.W, _GROUPS, n_true, titles)
         titles = ("Estimated loadings", "Each in the column of the true factor that it matches")
         self._estimate.draw(charts.loadings, found.W, _GROUPS, n_true, titles)

@@ -44,6 +44,8 @@ class RankView(ipw.VBox):
             return
         view = Overview(model)
         self.notes, low_rank = view.named.notes, view.posterior.low_rank
+        if low_rank is not None and low_rank.U.shape[1] == 0:
+            self.notes += ("At rank 0 a factor cannot be switched off in some groups only.",)
         name = "Full rank" if low_rank is None else f"Rank {low_rank.U.shape[1]}"
         title = f"{name}: {counted(view.posterior.n_factors, 'factor')}"
         self._activity.draw(shares_map, view, title, sort)
