@@ -35,7 +35,8 @@ def entries(Y: Any) -> tuple[list[Any], Labels | None]:
         )
     if isinstance(Y, Mapping):
         return list(Y.values()), list(Y)
-    return list(Y), Y.names if isinstance(Y, GroupList) else None
+    named = isinstance(Y, GroupList) and len(Y.names or ()) == len(Y)  # unless it has been resized
+    return list(Y), Y.names if named else None
 
 
 class Training(NamedTuple):

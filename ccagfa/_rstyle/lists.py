@@ -121,4 +121,7 @@ class GroupList(list[Any]):
 
 
 def by_group(items: Iterable[Any], names: Labels | None) -> list[Any]:
-    return list(items) if names is None else GroupList(items, names)
+    """A plain list unless the groups have names that cannot be mistaken for positions."""
+    if names is None or any(isinstance(name, int | np.integer) for name in names):
+        return list(items)
+    return GroupList(items, names)

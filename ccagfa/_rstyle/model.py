@@ -9,7 +9,6 @@ from ccagfa._arrays import Floats
 from ccagfa._engine.posterior import LowRank, Posterior
 from ccagfa._engine.settings import RSettings
 from ccagfa._groups.names import Labels, Names
-from ccagfa._posterior.inference import second_moments
 from ccagfa._posterior.named import NamedPosterior
 from ccagfa._rstyle.data import entries, observed_groups
 from ccagfa._rstyle.fields import posterior_of
@@ -141,12 +140,13 @@ def as_model(model: Any) -> GFAModel:
 def _fields_of(p: Posterior, names: Names, added_noise: float, low_memory: bool) -> dict[str, Any]:
     if not np.array_equal(p.block, np.repeat(np.arange(len(p.sizes)), p.sizes)):
         raise ValueError("R's model has one noise level and one covariance for each group")
-    loadings = (labelled(p.W[rows], f) for rows, f in zip(p.slices, names.features, strict=True))
+    loadings = [p.W[rows] for rows in p.slices]
+    moments = (W.T @ W + len(W) * cov for W, cov in zip(loadings, p.cov_W, strict=True))
     return {
-        "W": by_group(loadings, names.groups),
+        "W": by_group(map(labelled, loadings, names.features), names.groups),
         "covW": p.cov_W[-1].copy() if low_memory else by_group(p.cov_W, names.groups),
         "ZZ": p.ZZ,
-        "WW": by_group(second_moments(p), names.groups),
+        "WW": by_group(moments, names.groups),
         "Z": labelled(p.Z, names.samples),
         "covZ": p.cov_Z,
         "tau": p.tau,

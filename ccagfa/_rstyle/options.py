@@ -62,6 +62,7 @@ _OPTIONS = {
     "low.mem": _Option(False, flag),
 }
 _DEFAULTS = {key: option.default for key, option in _OPTIONS.items()}
+_READ_DEFAULTS = {key: option.read(key, option.default) for key, option in _OPTIONS.items()}
 _ATTRIBUTES = {key.replace(".", "_"): key for key in _OPTIONS if key != "lambda"}
 _ATTRIBUTES["lambda_"] = "lambda"  # a Python keyword
 _KEY_OF = {key: key for key in _OPTIONS} | _ATTRIBUTES
@@ -139,6 +140,10 @@ class Options(dict[str, Any]):
         for name, value in dict(*others, **more).items():
             self[name] = value
 
+    def __ior__(self, other: Any) -> Self:  # type: ignore[override, misc]
+        self.update(other)
+        return self
+
     def copy(self) -> Self:
         return type(self)(self)
 
@@ -155,7 +160,11 @@ def getDefaultOpts() -> Options:
 
 
 def engine_settings(options: Options) -> RSettings:
-    read = {key: option.read(key, options[key]) for key, option in _OPTIONS.items()}
+    read = _READ_DEFAULTS | {
+        key: _OPTIONS[key].read(key, value)
+        for key in _OPTIONS
+        if (value := options[key]) is not _DEFAULTS[key]
+    }
     return RSettings(
         rank=read["R"],
         ridge=read["lambda"],

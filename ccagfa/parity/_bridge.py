@@ -118,7 +118,7 @@ def _to_r(value: Any) -> Any:
     if isinstance(value, list):
         return r.ListSexpVector([_to_r(item) for item in value])
     array = np.asarray(value, dtype=float)  # so that Python's 3 is R's 3, never 3L
-    vector = r.FloatSexpVector.from_memoryview(memoryview(array.flatten(order="F")))
+    vector = r.FloatSexpVector.from_memoryview(array.flatten(order="F").data)
     return vector if array.ndim < 2 else r.baseenv["dim<-"](vector, r.IntSexpVector(array.shape))
 
 

@@ -149,3 +149,8 @@ def test_any_layout_gives_the_same_fit(Y, model, opts, convert):
 def test_bad_input_names_its_cause(Y, model, call, message):
     with pytest.raises((ValueError, TypeError, MemoryError), match=message):
         call(Y, model)
+
+
+def test_numbers_as_group_names_never_shadow_positions(Y, opts):
+    model = GFA({1: Y[0], 0: Y[1]}, 4, opts)
+    assert len(model.W[0]) == model.D.loc[1] == 5
