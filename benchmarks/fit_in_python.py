@@ -14,10 +14,10 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks.datasets import Dataset
+from benchmarks.datasets import Dataset, synthetic
 from benchmarks.methods import METHODS
 
-_LONG = 3.0  # seconds; a longer first fit is not repeated unless it compiled
+_LONG = 3.0  # seconds; a shorter first fit is only a warm-up
 
 
 def read_dataset(folder: Path) -> Dataset:
@@ -52,6 +52,8 @@ def _has_compiled() -> bool:
 
 def main(method: str, iterations: str, limit: str, fill: str, *folders: str) -> None:
     warnings.simplefilter("ignore")
+    for rank in "full", 1:  # loads modules and kernels, which a long first fit would be charged for
+        METHODS[method](synthetic("cca", 0)._replace(rank=rank), 5)[0]()
     for position, folder in enumerate(map(Path, folders)):
         fit, describe = METHODS[method](read_dataset(folder), int(iterations))
         model, first = _timed(fit, float(limit))

@@ -92,12 +92,19 @@ def _run(solver: Solver, groups: Groups, w: Workload, budget: float) -> tuple[fl
 
 
 def _warm(solver: Solver, groups: Groups, w: Workload, budget: float) -> tuple[float, list[int]]:
-    """The quickest run, after a short one that loads the kernels."""
-    _run(solver, groups, w, 0.1)
+    """The quickest of as many runs as fill 0.3 s, after a short warm-up."""
+    _run(solver, groups, w, min(budget, 0.5))
     runs = [_run(solver, groups, w, budget)]
     while sum(seconds for seconds, _ in runs) < 0.3:
         runs.append(_run(solver, groups, w, budget))
-    return min(runs)
+    return max(runs, key=lambda run: len(run[1]) / run[0])
+
+
+def _load_kernels() -> None:
+    for rank in "full", 1:
+        small = replace(WORKLOADS["three"], rank=rank)
+        for solver in _r_path, _fast:
+            solver(small.split()[0], small, None)
 
 
 def _report_rates(names: list[str], budget: float, report: Report) -> None:
@@ -143,6 +150,7 @@ def main(argv: list[str]) -> None:
     parser.add_argument("--budget", type=float, default=3.0, help="most seconds for one fit")
     args = parser.parse_args(argv)
     report = Report(args.out)
+    _load_kernels()
     if names := [name for name in args.only if name in WORKLOADS]:
         _report_rates(names, args.budget, report)
     if "growth" in args.only:

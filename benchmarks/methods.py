@@ -76,7 +76,7 @@ def _cca_zoo(data: Dataset, _: int) -> Method:
         error = held_out_error(data.test, model.weights_, tau, gains)
         return {"n_factors": int(model.n_components_), "error": error}
 
-    return lambda: GFA(data.n_factors, random_state=0).fit(data.train), describe
+    return lambda: GFA(data.n_factors, random_state=0).fit(list(data.train)), describe
 
 
 METHODS = {"r-path": _r_path, "solver": _solver, "mofapy2": _mofapy2, "cca-zoo": _cca_zoo}
