@@ -153,7 +153,7 @@ class Application(FittedAttributes, TransformerMixin):
         n_factors = self.n_factors_
         if factors is None or isinstance(factors, slice):
             factors = range(n_factors)[factors or slice(None)]
-        chosen = [factors] if np.isscalar(factors) else list(factors)
+        chosen: list[Any] = [factors] if np.isscalar(factors) else list(factors)
         if chosen and all(isinstance(entry, bool | np.bool_) for entry in chosen):
             if len(chosen) != n_factors:
                 raise ValueError(f"factors has {len(chosen)} booleans for {n_factors} factors")

@@ -10,7 +10,6 @@ import numpy as np
 
 from ccagfa._arrays import Flags, Ints
 from ccagfa._estimators.gfa import GroupFactorAnalysis
-from ccagfa._estimators.notes import warn_of
 from ccagfa._estimators.state import FittedState
 from ccagfa._estimators.training import Training
 from ccagfa._files.annotated import is_mudata
@@ -51,9 +50,7 @@ class BayesianCCA(GroupFactorAnalysis):
             The second group, in that last case, and ignored otherwise. Then `transform(X)`,
             `predict(X)` and `score(X, y)` also take the first group as one table.
         """
-        self._fit(X, y, verbose=self.verbose)
-        warn_of(self._state.notes, stacklevel=2)
-        return self
+        return self._fit(X, y, quiet=False)
 
     def predict(self, X: Any, target: Any = None, return_std: bool = False) -> Any:
         """As `GroupFactorAnalysis.predict`. After `fit(X, Y)`, one table `X` predicts `Y`."""

@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from functools import cache
 from numbers import Integral, Real
 from typing import Any, ClassVar, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator
-from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils._param_validation import Interval, StrOptions, make_constraint
 
 from ccagfa._estimators.application import Application
 from ccagfa._estimators.fitting import fit_state
@@ -161,9 +162,7 @@ class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
             are read in chunks.
         y : ignored
         """
-        self._fit(X, y, verbose=self.verbose)
-        warn_of(self._state.notes, stacklevel=2)
-        return self
+        return self._fit(X, y, quiet=False)
 
     def _fit(
         self,
@@ -171,14 +170,16 @@ class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
         y: Any = None,
         *,
         check: Callable[[], object] | None = None,
-        verbose: Any = False,
+        quiet: bool = True,
     ) -> Self:
-        """`fit` without warnings. `check` is called each iteration, and may raise to cancel."""
+        """`fit`, by default with no output. `check` runs each iteration; it may raise to cancel."""
         self._validate_params()
         data, options = self._collect(X, y), options_of(self)
-        with Monitor(verbose, check, type(self).__name__) as monitor:
+        with Monitor(False if quiet else self.verbose, check, type(self).__name__) as monitor:
             resources = Resources(monitor, self.n_jobs)
             training = prepare_training(data, options, resources.n_threads)
+            if not quiet:  # before the wait, which a fault in the data may make long
+                warn_of(training.notes, stacklevel=3)
             if self.rank == "auto":
                 state = best_state(data, training, options, resources)
             else:
@@ -186,7 +187,18 @@ class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
         self._finish(state, data, training)
         if self._pairs(X, y):
             self._fitted = replace(self._state, second_group_is_y=True)
+        if not quiet:
+            warn_of(state.notes[len(training.notes) :], stacklevel=3)
         return self
+
+    def _validate_params(self) -> None:
+        """scikit-learn's own takes a tenth of a small fit, so it is asked only to word a refusal."""
+        kind: Any = type(self)
+        for name, constraints in _constraints_of(kind).items():
+            if not any(
+                constraint.is_satisfied_by(getattr(self, name)) for constraint in constraints
+            ):
+                super()._validate_params()
 
     def _pairs(self, X: Any, y: Any) -> bool:
         """Whether `y` is a group."""
@@ -226,3 +238,9 @@ class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
         tags.input_tags.allow_nan = self.solver != "r"
         tags.input_tags.sparse = True
         return tags
+
+
+@cache
+def _constraints_of(kind: Any) -> dict[str, list[Any]]:
+    declared = kind._parameter_constraints
+    return {name: [make_constraint(entry) for entry in declared[name]] for name in declared}

@@ -90,7 +90,12 @@ def fit_notes(fit: Fit, options: Options) -> Iterator[str]:
             "No factors were found: the data look like independent noise, so the model predicts "
             "each column's mean."
         )
-    if fit.needs_more_factors and options.max_factors is not None:
+    if fit.needs_more_factors and options.max_factors is None:
+        yield (
+            f'n_factors="auto" stopped growing at {p.n_factors} factors, and the data may hold '
+            "more. Give a higher n_factors to find them."
+        )
+    elif fit.needs_more_factors:
         yield (
             f"n_factors={options.max_factors} may be too small: every factor is in use, and the "
             'data may hold more. Raise it, or use n_factors="auto".'

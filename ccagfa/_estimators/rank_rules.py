@@ -6,6 +6,7 @@ from ccagfa._arrays import Floats
 
 _STANDARD_ERRORS = 1.0
 _ROUNDING = 1e-9
+_TIMES_CHANCE = 2.0
 
 
 def standard_error(values: Floats) -> Floats:
@@ -14,7 +15,7 @@ def standard_error(values: Floats) -> Floats:
     return values.std(axis=-1, ddof=1) / np.sqrt(count) if count > 1 else values[..., 0] * 0
 
 
-def simplest_of_the_best(errors: Floats) -> int:
+def first_of_the_best(errors: Floats) -> int:
     """The first row of (ranks, folds) errors that is not clearly worse than the best row.
 
     Folds differ far more than ranks do, so rows are compared fold by fold.
@@ -24,10 +25,11 @@ def simplest_of_the_best(errors: Floats) -> int:
     return int((excess.mean(axis=1) <= allowed).argmax())
 
 
-def elbow(ranks: Floats, bounds: Floats) -> int:
-    """The position of the point that lies highest above the chord of the curve."""
-    rising = np.maximum.accumulate(bounds)
-    if len(ranks) < 3:
-        return int(rising.argmax())
-    chord = np.interp(ranks, ranks[[0, -1]], rising[[0, -1]])
-    return int((rising - chord).argmax())
+def elbow(ranks: Floats, bounds: Floats, n_groups: int, n_factors: int) -> int:
+    """The position beyond which the bound rises little faster than it would by chance.
+
+    A needless rank fits the top singular pair of the errors in an (M, K) matrix, which gains about
+    `(√M + √K)² / 2`. The curve's own shape is no guide: real gains shrink too, rank by rank.
+    """
+    chance = (np.sqrt(n_groups) + np.sqrt(n_factors)) ** 2 / 2
+    return int((bounds - _TIMES_CHANCE * chance * ranks).argmax())

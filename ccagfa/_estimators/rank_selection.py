@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Generator, Iterable
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from sklearn.base import clone
@@ -19,7 +19,8 @@ from ccagfa._estimators.rank_sweep import (
     best_by_cv,
     best_by_elbow,
     candidate_ranks,
-    choice_notes,
+    choose,
+    notes_on_choice,
     score_columns,
     sweep,
 )
@@ -52,7 +53,6 @@ class RankSelection:
     rank: Rank
     cv_rank: Rank | None
     elbow_rank: Rank | None
-    _notes: tuple[str, ...] = field(default=())
 
     @property
     def model(self) -> GroupFactorAnalysis:
@@ -93,8 +93,8 @@ def select_rank(
         Gives every other setting, `random_state` and `verbose` included. It is left unchanged.
     method : {"cv", "elbow"}
         "cv" takes the lowest rank whose held-out error is within a standard error of the best,
-        comparing fold by fold. "elbow" takes the rank after which the bound stops rising steeply;
-        it needs no folds, and is rougher.
+        comparing fold by fold; rank 0 must be clearly the best. "elbow" takes the rank after which
+        the bound rises little faster than it would by chance, and needs no folds.
     cv : int, scikit-learn splitter or iterable of (train, test) rows
         An integer gives that many shuffled folds.
     n_jobs : int, optional
@@ -106,13 +106,13 @@ def select_rank(
     -------
     RankSelection
     """
-    verbose = "auto" if estimator is None else estimator.verbose
-    settings = {"estimator": estimator, "method": method, "cv": cv, "n_jobs": n_jobs}
-    with closing(sweep_ranks(X, ranks, verbose=verbose, **settings)) as growing:
+    growing = sweep_ranks(
+        X, ranks, estimator=estimator, method=method, cv=cv, n_jobs=n_jobs, quiet=False
+    )
+    with closing(growing):
         for selection in growing:
             if callback is not None:
                 callback(selection)
-    warn_of((*selection.model._state.notes, *selection._notes), stacklevel=2)
     return selection
 
 
@@ -133,9 +133,9 @@ def sweep_ranks(
     cv: Any = DEFAULT_FOLDS,
     n_jobs: int | None = None,
     check: Callable[[], object] | None = None,
-    verbose: Any = False,
+    quiet: bool = True,
 ) -> Generator[RankSelection, None, None]:
-    """`select_rank` without warnings, yielding the selection after each rank.
+    """`select_rank`, by default with no output, yielding the selection after each rank.
 
     `check` is called each iteration, from any thread, and may raise to cancel.
     """
@@ -147,14 +147,18 @@ def sweep_ranks(
     candidates = candidate_ranks(ranks, len(data.arrays), options, with_full=cv is not None)
     trials: list[Trial] = []
     models: dict[Rank, GroupFactorAnalysis] = {}
-    with Monitor(verbose, check, "select_rank") as monitor:
+    with Monitor(False if quiet else template.verbose, check, "select_rank") as monitor:
         resources = Resources(monitor, template.n_jobs if n_jobs is None else n_jobs)
         training = prepare_training(data, options, resources.n_threads)
+        if not quiet:
+            warn_of(training.notes, stacklevel=3)
         for trial in sweep(data, training, options, candidates, cv, resources):
             trials.append(trial)
             model = _template(estimator).set_params(rank=trial.rank)
             models[trial.rank] = model._finish(trial.state, data, training)
             yield _selection(trials, dict(models))
+    if not quiet:
+        warn_of(notes_on_choice(trials)[len(training.notes) :], stacklevel=3)
 
 
 def _template(estimator: GroupFactorAnalysis | None) -> GroupFactorAnalysis:
@@ -168,12 +172,10 @@ def _template(estimator: GroupFactorAnalysis | None) -> GroupFactorAnalysis:
 
 def _selection(trials: list[Trial], models: dict[Rank, GroupFactorAnalysis]) -> RankSelection:
     by_cv, by_elbow = best_by_cv(trials), best_by_elbow(trials)
-    chosen = by_cv or by_elbow or trials[-1]
     return RankSelection(
         scores_table(score_columns(trials)),
         models,
-        chosen.rank,
+        choose(trials).rank,
         None if by_cv is None else by_cv.rank,
         None if by_elbow is None else by_elbow.rank,
-        choice_notes(chosen, trials),
     )

@@ -15,7 +15,7 @@ from ccagfa._estimators.cross_validation import Fold, error_weights, fold_error,
 from ccagfa._estimators.fitting import fit_state_in_task
 from ccagfa._estimators.options import Options, Rank
 from ccagfa._estimators.parallel import Resources, run_tasks
-from ccagfa._estimators.rank_rules import elbow, simplest_of_the_best, standard_error
+from ccagfa._estimators.rank_rules import elbow, first_of_the_best, standard_error
 from ccagfa._estimators.state import FittedState
 from ccagfa._estimators.training import Training
 from ccagfa._groups.collect import in_memory
@@ -112,15 +112,23 @@ def _run_task(shared: _Shared, task: tuple[Rank, int | None], resources: Resourc
 
 
 def best_by_cv(trials: list[Trial]) -> Trial | None:
-    errors = np.array([trial.errors for trial in trials])
-    return trials[simplest_of_the_best(errors)] if errors.size else None
+    # Rank 0 cannot switch a factor off in some groups only, so it must not win by a tie.
+    preferred = sorted(trials, key=lambda trial: trial.rank == 0)
+    errors = np.array([trial.errors for trial in preferred])
+    return preferred[first_of_the_best(errors)] if errors.size else None
 
 
 def best_by_elbow(trials: list[Trial]) -> Trial | None:
     low = [trial for trial in trials if not np.isnan(trial.bound)]
     if not low:
         return None
-    return low[elbow(np.array([t.size for t in low]), np.array([t.bound for t in low]))]
+    ranks, bounds = np.array([(trial.size, trial.bound) for trial in low]).T
+    n_groups, n_factors = max(trial.state.posterior.alpha.shape for trial in low)
+    return low[elbow(ranks, bounds, n_groups, n_factors)]
+
+
+def choose(trials: list[Trial]) -> Trial:
+    return best_by_cv(trials) or best_by_elbow(trials) or trials[-1]
 
 
 def score_columns(trials: list[Trial]) -> dict[str, Floats]:
@@ -135,15 +143,18 @@ def score_columns(trials: list[Trial]) -> dict[str, Floats]:
     }
 
 
-def choice_notes(chosen: Trial, trials: list[Trial]) -> tuple[str, ...]:
+def notes_on_choice(trials: list[Trial]) -> tuple[str, ...]:
+    """The chosen fit's notes, and any on the choice itself."""
+    chosen = choose(trials)
     p = chosen.state.posterior
     highest = max((trial.size for trial in trials if trial.rank != "full"), default=None)
     if len(trials) > 2 and chosen.size == highest and chosen.size + 1 < min(p.alpha.shape):
         return (
+            *chosen.state.notes,
             f"Rank {chosen.rank} is the highest low rank that was tried, and a higher one may be "
             "better. Give select_rank more ranks.",
         )
-    return ()
+    return chosen.state.notes
 
 
 def best_state(
@@ -153,6 +164,5 @@ def best_state(
     ranks = candidate_ranks(None, len(data.arrays), options, with_full=True)
     cv = min(DEFAULT_FOLDS, data.n_samples) if data.n_samples > 2 else None
     trials = list(sweep(data, training, options, ranks, cv, resources))
-    chosen = best_by_cv(trials) or trials[-1]
-    notes = (*chosen.state.notes, *choice_notes(chosen, trials))
-    return replace(chosen.state, rank_scores=score_columns(trials), notes=notes)
+    scores, notes = score_columns(trials), notes_on_choice(trials)
+    return replace(choose(trials).state, rank_scores=scores, notes=notes)

@@ -25,6 +25,7 @@ def collect_groups(
     arrays and memory maps stay as they are.
     """
     X = from_annotated(X)
+    labels: Labels | None
     table_columns = None
     if is_collection(X):
         if groups is not None:

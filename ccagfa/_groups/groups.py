@@ -1,6 +1,7 @@
 """The record of validated groups."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Groups:
     def n_samples(self) -> int:
         return int(self.arrays[0].shape[0])
 
-    @property
+    @cached_property
     def sizes(self) -> Ints:
         return np.array([array.shape[1] for array in self.arrays])
 

@@ -79,6 +79,7 @@ def column_statistics(data: Groups) -> ColumnStatistics:
     width = int(sizes.sum())
     first, sums, squares = np.zeros((3, width))
     count = np.full(width, n_samples)
+    pieces: list[tuple[Floats, slice]]
     if n_samples * width <= _CELLS_CHEAP_TO_COPY:
         whole = np.concatenate(data.arrays, axis=1, out=np.empty((n_samples, width)))
         pieces = [(whole, slice(None))]

@@ -61,7 +61,7 @@ def as_table(data: Any, group: str, *, keep_lazy: bool = False) -> Table:
 
 
 def _require_room(data: Any, group: str) -> None:
-    shape = getattr(data, "shape", ())
+    shape: Any = getattr(data, "shape", ())
     if len(shape) == 2 and all(isinstance(length, int) for length in shape):
         task = f"Holding {group} ({shape[0]:,} x {shape[1]:,}) as dense float64 numbers"
         require_memory(8 * shape[0] * shape[1], task)

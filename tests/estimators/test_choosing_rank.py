@@ -3,7 +3,7 @@ import pytest
 from sklearn.model_selection import KFold
 
 from ccagfa import BayesianCCA, GroupFactorAnalysis, select_rank
-from ccagfa._estimators.rank_rules import elbow, simplest_of_the_best
+from ccagfa._estimators.rank_rules import elbow, first_of_the_best
 from ccagfa._estimators.rank_selection import sweep_ranks
 from tests.estimators.synthetic import arrays, frames, many_groups, with_holes
 
@@ -106,7 +106,7 @@ def test_the_callback_sees_the_table_grow():
 @pytest.mark.filterwarnings("error")
 def test_a_sweep_can_be_left_or_cancelled():
     growing = sweep_ranks(arrays(), n_jobs=2)
-    assert next(growing).rank == 0
+    assert list(next(growing).models) == [0]
     growing.close()
     with pytest.raises(ZeroDivisionError):
         next(sweep_ranks(arrays(), n_jobs=2, check=lambda: 1 / 0))
@@ -130,11 +130,33 @@ def test_bad_arguments(arguments, message):
 def test_ranks_are_compared_fold_by_fold():
     folds = np.array([0.5, 0.9, 0.7, 0.6])
     steadily_worse, worse_by_chance = folds + 0.01, folds + np.array([0.02, -0.02, 0.02, -0.01])
-    assert simplest_of_the_best(np.array([steadily_worse, folds])) == 1
-    assert simplest_of_the_best(np.array([worse_by_chance, folds])) == 0
+    assert first_of_the_best(np.array([steadily_worse, folds])) == 1
+    assert first_of_the_best(np.array([worse_by_chance, folds])) == 0
 
 
 @pytest.mark.parametrize("bend", [1, 3, 7])
-def test_the_elbow_is_where_the_rise_ends(bend):
+def test_the_elbow_is_where_real_gains_end_though_they_shrink(bend):
     ranks = np.arange(10.0)
-    assert elbow(ranks, 500 * np.minimum(ranks, bend) + 10 * ranks) == bend
+    gains = np.where(ranks <= bend, 5000 / (1 + ranks), 70)
+    assert elbow(ranks, gains.cumsum(), 50, 30) == bend
+
+
+def test_rank_zero_does_not_win_a_tie():
+    rng = np.random.default_rng(0)
+    with pytest.warns(UserWarning, match="No factors"):
+        chosen = select_rank([rng.normal(size=(60, 4)) for _ in range(3)])
+    assert chosen.table["cv_error"].nunique() == 1
+    assert chosen.rank == 1
+
+
+def test_a_choice_at_the_end_of_the_range_is_warned_of():
+    rng = np.random.default_rng(0)
+    Z, log_alpha = (
+        rng.normal(size=(60, 12)),
+        2 * rng.normal(size=(20, 4)) @ rng.normal(size=(4, 12)),
+    )
+    Ys = [
+        Z @ (rng.normal(size=(8, 12)) * (row < 0)).T + rng.normal(size=(60, 8)) for row in log_alpha
+    ]
+    with pytest.warns(UserWarning, match="Rank 2 is the highest low rank that was tried"):
+        select_rank(Ys, [0, 1, 2], method="elbow")
