@@ -14,7 +14,7 @@ import pandas as pd
 from ccagfa._files import limits
 from ccagfa._files.messages import parsing, shown
 from ccagfa._files.options import ReadOptions
-from ccagfa._files.selection import choose_variables, selected
+from ccagfa._files.selection import choose_variables, selected, tables_among
 
 _MAT_HEADER_BYTES = 128
 _MAT_COMPRESSED = 15
@@ -64,7 +64,11 @@ def read_mat(path: Path, options: ReadOptions) -> dict[str, pd.DataFrame]:
         variables = loadmat(file)
     if "None" in variables:  # how SciPy names the objects that it cannot read
         raise ValueError(f"{path} holds a MATLAB table or object; save table2array of it instead")
-    kept = {name: value for name, value in variables.items() if not name.startswith("__")}
+    kept = {
+        name: value.ravel() if _is_vector(value) else value
+        for name, value in variables.items()
+        if not name.startswith("__")
+    }
     return _tables(kept, path, options)
 
 
@@ -122,37 +126,51 @@ def _mat_bytes(path: Path) -> int:
 
 def _tables(arrays: Mapping[str, Any], path: Path, options: ReadOptions) -> dict[str, pd.DataFrame]:
     """The groups among named arrays, labelled by the arrays `samples` and `<group>_features`."""
-    label_names = {"samples", *(f"{name}_features" for name in arrays if name)}
-    label_names -= {n for n in arrays if n != "samples" and _is_numeric(arrays[n])}
-    variables = {name: value for name, value in arrays.items() if name not in label_names}
-    if options.select:
-        chosen = list(selected(variables, options.select, path))
-    else:
-        lists = [n for n, v in variables.items() if _members(v, n) and _is_list(v, n)]
-        tables = [n for n, v in variables.items() if _is_numeric(v) and n != "labels"]
-        matrices = [n for n in tables if variables[n].ndim > 1 and min(variables[n].shape) > 1]
-        chosen = choose_variables(lists, matrices or tables, list(variables), path)
-    groups: dict[str, Any] = {}
-    for name in chosen:
-        groups |= _members(variables[name], name) or {name: variables[name]}
-    samples = _labels(arrays.get("samples"))
+    labels = {
+        name: _labels(value)
+        for name, value in arrays.items()
+        if name == "samples" or (name.endswith("_features") and not _is_numeric(value))
+    }
+    variables = {name: value for name, value in arrays.items() if name not in labels}
     return {
         name: numeric_table(
             values,
             f"{path}, array {shown(name)}",
-            samples,
-            _labels(arrays.get(f"{name}_features")) if f"{name}_features" in label_names else None,
+            labels.get("samples"),
+            labels.get(f"{name}_features"),
         )
-        for name, values in groups.items()
+        for name, values in _chosen(variables, options.select, path).items()
     }
+
+
+def _chosen(variables: dict[str, Any], select: tuple[str, ...], path: Path) -> dict[str, Any]:
+    members = {name: _members(value, name) for name, value in variables.items()}
+    if select:
+        inner = {name: value for found in members.values() for name, value in found.items()}
+        chosen = selected(inner | variables, select, path)
+    else:
+        lists = [name for name, found in members.items() if any(map(_is_numeric, found.values()))]
+        tables = [n for n, value in variables.items() if _is_numeric(value) and n != "labels"]
+        matrices = [name for name in tables if _is_matrix(variables[name])]
+        names = choose_variables(lists, matrices or tables, list(variables), path)
+        chosen = {name: variables[name] for name in names}
+    groups: dict[str, Any] = {}
+    for name, value in chosen.items():
+        groups |= tables_among(members.get(name) or {name: value}, _is_matrix, path)
+    return groups
 
 
 def _is_numeric(value: Any) -> bool:
     return value.dtype.kind in "biufc" and np.prod(value.shape) > 1
 
 
-def _is_list(value: Any, name: str) -> bool:
-    return all(map(_is_numeric, _members(value, name).values()))
+def _is_vector(value: Any) -> bool:
+    """Whether this is how MATLAB stores a vector."""
+    return isinstance(value, np.ndarray) and value.ndim == 2 and 1 in value.shape
+
+
+def _is_matrix(value: Any) -> bool:
+    return _is_numeric(value) and value.ndim > 1 and value.shape[0] > 1
 
 
 def _members(value: Any, name: str) -> dict[str, Any]:
@@ -164,9 +182,7 @@ def _members(value: Any, name: str) -> dict[str, Any]:
     return {}
 
 
-def _labels(array: np.ndarray | None) -> list[str] | None:
-    if array is None:
-        return None
+def _labels(array: np.ndarray) -> list[str]:
     # A MATLAB cell array wraps each label in an array, and a char matrix pads it with spaces.
     items = [np.ravel(item)[0].item() if np.size(item) else "" for item in array.ravel()]
     items = [int(i) if isinstance(i, float) and i.is_integer() else i for i in items]

@@ -32,6 +32,8 @@ def open_text(content: bytes, path: Path, options: ReadOptions) -> Sheet:
     encoding = _checked_encoding(content, path, options.encoding)
     lines: Iterator[str] = io.TextIOWrapper(io.BytesIO(content), encoding, newline="")
     head = _first_lines(lines)
+    widest = max((line.count(mark) for line in head for mark in _SEPARATORS), default=0)
+    limits.check_count(widest, limits.MAX_COLUMNS, "columns", path)
     separator = options.delimiter
     if head and (declared := _SEPARATOR_LINE.fullmatch(head[0])):
         separator, head[0] = separator or declared[1], "\n"

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from pandas.api.types import is_list_like
 
 from ccagfa._files.labels import text_sheet
 from ccagfa._files.messages import listed, note, shown
@@ -20,7 +21,11 @@ def split_table(
     if isinstance(groups, str | os.PathLike):
         pairs = _read_pairs(Path(groups).expanduser(), set(table.columns), encoding)
     elif isinstance(groups, Mapping | pd.Series):
-        pairs = list(groups.items())
+        pairs = [
+            pair
+            for key, value in groups.items()
+            for pair in ([(f, key) for f in value] if is_list_like(value) else [(key, value)])
+        ]
     else:
         raise TypeError("groups must map each feature to its group, or be the path of such a map")
     group_of = _checked_map(pairs)
@@ -41,8 +46,6 @@ def split_table(
 def _checked_map(pairs: list[tuple[Hashable, Any]]) -> dict[str, str]:
     group_of: dict[str, str] = {}
     for feature, group in pairs:
-        if not pd.api.types.is_scalar(group):
-            raise TypeError(f"groups must map a feature to one group, not {shown(group)}")
         if pd.isna(group) or group == "":
             continue
         if group_of.setdefault(str(feature), str(group)) != str(group):

@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from ccagfa._arrays import Floats
+from ccagfa._files import limits
 from ccagfa._files.bulk import read_in_bulk
 from ccagfa._files.header import Header, find_header
-from ccagfa._files.limits import check_cells
 from ccagfa._files.messages import note, shown
 from ccagfa._files.numbers import NumberReader, is_text
 from ccagfa._files.options import ReadOptions
@@ -66,7 +66,7 @@ def _read_cells(
         if not n_rows and (whole := _try_bulk(sheet, header, columns, reader.decimal)):
             return whole
         n_rows += len(batch)
-        check_cells((n_rows, width), sheet.where)
+        limits.check_cells((n_rows, width), sheet.where)
     return labels, np.concatenate(blocks)
 
 
@@ -93,9 +93,11 @@ def data_rows(sheet: Sheet, header: Header, *, keep_blank: bool) -> Iterator[Row
     width = header.columns[-1] + 1
     gaps = sorted(set(range(width)) - set(header.columns))
     pending: list[Row] = []
-    started = False
+    started, n_blank = False, 0
     for row in sheet.rows_from(header.first_row):
         if row.is_blank():
+            n_blank += 1
+            limits.check_count(n_blank, limits.MAX_BLANK_ROWS, "blank rows", sheet.where)
             if keep_blank and _is_empty_sample(sheet, row, width, started):
                 pending.append(row)
             continue

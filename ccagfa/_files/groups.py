@@ -15,6 +15,7 @@ from ccagfa._files.formats import read_tables
 from ccagfa._files.labels import check_unique
 from ccagfa._files.messages import listed, note, shown
 from ccagfa._files.options import ReadOptions
+from ccagfa._files.sample_column import is_label_name
 from ccagfa._files.selection import selected
 from ccagfa._files.sources import file_stem, is_labels_file, list_files
 
@@ -50,8 +51,8 @@ def read_groups(
         A path may be a file, a folder or a pattern such as ``"data/*.csv"``. Among several files,
         one named ``labels`` is not a group, unless a dict names it as one.
     groups : dict, Series or path, optional
-        Splits one wide table: the group of each feature, or a file with those two columns. For
-        an AnnData, also the name of a column of its ``var``.
+        Splits one wide table: ``{feature: group}``, ``{group: features}``, or a file with a column
+        of features and one of groups. For an AnnData, also the name of a column of its ``var``.
     select : str or list of str, optional
         The sheets, variables, list elements or modalities to read.
     transposed : bool or list of str, default False
@@ -160,6 +161,9 @@ def _checked(found: list[Found], transposed: Any) -> dict[str, pd.DataFrame]:
 def _check_table(table: pd.DataFrame, where: str) -> None:
     check_unique(table.index, "sample labels", where)
     check_unique(table.columns, "feature names", where)
+    for name in table.columns:
+        if isinstance(name, str) and is_label_name(name, strictly=True):
+            note(f"{where}: the column {shown(name)} was read as a feature; delete it if it is not")
     if (infinite := np.argwhere(np.isinf(table.to_numpy()))).size:
         i, j = infinite[0]
         raise ValueError(

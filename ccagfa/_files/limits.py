@@ -13,6 +13,9 @@ from typing import IO, Any
 MAX_BYTES = 8 * 2**30  # of one file, once decompressed
 MAX_WORKBOOK_BYTES = 2**30  # of a workbook's XML, which is far slower to read
 MAX_CELLS = 10**9  # of one table
+MAX_SHEET_CELLS = 10**8  # of one worksheet, empty ones included
+MAX_COLUMNS = 10**7  # of a text table
+MAX_BLANK_ROWS = 2**21  # twice the rows of a worksheet, all of which an export may write
 # Measurements compress at most some tens of times, sparse counts a few hundred. Refusing beyond
 # this ratio spares decompressing gigabytes just to find that a file is too large.
 MAX_EXPANSION = 500
@@ -29,6 +32,11 @@ _OPENERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
 def check_cells(shape: Sequence[int], where: object) -> None:
     if (cells := math.prod(shape)) > MAX_CELLS:
         raise ValueError(f"{where} has {cells:,} cells; the limit is {MAX_CELLS:,} a table")
+
+
+def check_count(count: int, limit: int, things: str, where: object) -> None:
+    if count > limit:
+        raise ValueError(f"{where} has more {things} than the limit of {limit:,}")
 
 
 def check_bytes(expanded: int, stored: int, where: object, limit: int | None = None) -> None:

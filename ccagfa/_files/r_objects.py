@@ -121,6 +121,8 @@ def _value(node: Any, encoding: str) -> RValue:
     if kind == "STR":
         return RValue("text", [_text(item, encoding) for item in node.value], attributes)
     data = node.value
+    if "dim" in attributes and np.prod(attributes["dim"].data, dtype=float) != len(data):
+        raise ValueError("a matrix does not have the size that it declares")
     if np.ma.is_masked(data):
         data = data.astype(float).filled(np.nan)
     elif kind == "REAL" and "class" not in attributes:

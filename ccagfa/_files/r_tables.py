@@ -12,7 +12,7 @@ from ccagfa._files.numbers import is_text
 from ccagfa._files.options import AUTO, ReadOptions
 from ccagfa._files.r_objects import RValue, is_r_model, read_r_objects
 from ccagfa._files.sample_column import find_sample_column, is_label_name
-from ccagfa._files.selection import choose_variables, selected
+from ccagfa._files.selection import choose_variables, selected, tables_among
 
 _NOT_MEASUREMENTS = ("factor", "Date", "POSIXct", "integer64")
 
@@ -33,6 +33,8 @@ def read_r_tables(content: bytes, path: Path, options: ReadOptions) -> dict[str,
         groups |= _elements(value, name, path)
     if not set(options.select) <= set(objects):
         groups = selected(groups, options.select, path)
+    elif not set(groups) <= set(options.select):
+        groups = tables_among(groups, _is_table, path)
     if not groups:
         raise ValueError(f"{path} holds an empty list")
     return {

@@ -9,7 +9,7 @@ from ccagfa._files.options import AUTO
 
 _UNITS = "sample|subject|patient|participant|donor|specimen|individual|animal|mouse|cell|obs|case"
 _CERTAIN = re.compile(
-    rf"(({_UNITS})s?\W?_?(id|name|label|no|number|code)s?|ids?|samples?|barcodes?|row\W?_?names?)",
+    rf"(({_UNITS})s?\W?_?(id|name|label|no|number|code)s?|id|samples?|barcodes?|row\W?_?names?)",
     re.IGNORECASE,
 )
 _LIKELY = re.compile(

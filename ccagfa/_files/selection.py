@@ -1,6 +1,6 @@
 """Choosing among the named things in one file."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Container, Iterable, Mapping, Sequence
 from typing import TypeVar
 
 from ccagfa._files.messages import listed, note
@@ -27,6 +27,19 @@ def choose_variables(
     chosen = list(lists or tables)
     if not chosen:
         raise ValueError(f"{where} holds no table of numbers, only {listed(names) or 'nothing'}")
+    _note_others(names, chosen, where)
+    return chosen
+
+
+def tables_among(
+    items: Mapping[str, T], is_table: Callable[[T], bool], where: object
+) -> dict[str, T]:
+    """The tables in a list, without the vectors of labels that are often kept beside them."""
+    tables = {name: item for name, item in items.items() if is_table(item)} or dict(items)
+    _note_others(items, tables, where)
+    return tables
+
+
+def _note_others(names: Iterable[str], chosen: Container[str], where: object) -> None:
     if others := [name for name in names if name not in chosen]:
         note(f'{where}: left out {listed(others)}; choose otherwise with select="NAME"')
-    return chosen

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from itertools import chain
 from typing import NamedTuple, TextIO
 
+from ccagfa._files import limits
 from ccagfa._files.formulas import unescape
 
 _HEAD_ROWS = 200
@@ -42,6 +43,8 @@ class Sheet:
             if not row.is_blank():
                 self.head.append(row)
                 n_cells += len(row.cells)
+            else:
+                limits.check_count(len(self._seen), limits.MAX_BLANK_ROWS, "blank rows", where)
             if len(self.head) >= (_HEAD_ROWS if n_cells < _HEAD_CELLS else 12):
                 break
         else:

@@ -70,21 +70,33 @@ def _holds_numbers(sheet: Sheet) -> bool:
     return sum(map(is_number, cells)) >= 2 and 4 * sum(map(is_text, cells)) <= 3 * len(cells)
 
 
+def _cell_rows(page: Any, where: str) -> Iterator[Any]:
+    page.reset_dimensions()  # some writers declare a wrong size, which would cut the table short
+    rows, n_cells = page.iter_rows(), 0
+    while True:
+        with parsing(where, "a worksheet"):
+            cells = next(rows, None)
+        if cells is None:
+            return
+        n_cells += len(cells)
+        limits.check_count(n_cells, limits.MAX_SHEET_CELLS, "cells", where)
+        yield cells
+
+
 def _rows(page: Any, formula_page: Any, where: str) -> Iterator[Row]:
     from openpyxl.cell.read_only import EMPTY_CELL
 
-    page.reset_dimensions()  # some writers declare a wrong size, which would cut the table short
-    valueless = set()
-    dates = []
-    with parsing(where, "a worksheet"):
-        for number, cells in enumerate(page.iter_rows(), 1):
-            for cell in cells:
-                if isinstance(cell.value, datetime.date):
-                    dates.append(cell.coordinate)
-                elif cell.value is None and cell is not EMPTY_CELL and cell.data_type == "n":
-                    valueless.add((cell.row, cell.column))
-            yield Row(number, [_text(cell) for cell in cells])
-        uncalculated = _first_formula(formula_page, valueless) if valueless else None
+    valueless, dates = set(), []
+    for number, cells in enumerate(_cell_rows(page, where), 1):
+        texts = [""] * len(cells)
+        for cell in (cell for cell in cells if cell is not EMPTY_CELL):
+            texts[cell.column - 1] = _text(cell)
+            if isinstance(cell.value, datetime.date):
+                dates.append(cell.coordinate)
+            elif cell.value is None and cell.data_type == "n":
+                valueless.add((cell.row, cell.column))
+        yield Row(number, texts)
+    uncalculated = _first_formula(formula_page, valueless, where) if valueless else None
     if uncalculated:
         raise ValueError(
             f"{where}, cell {uncalculated}: the formula has no stored result; open the workbook "
@@ -94,9 +106,8 @@ def _rows(page: Any, formula_page: Any, where: str) -> Iterator[Row]:
         note(f"{where}: {listed(dates, 3)} hold dates; Excel makes dates of names such as SEPT2")
 
 
-def _first_formula(page: Any, places: set[tuple[int, int]]) -> str | None:
-    page.reset_dimensions()
-    cells = (cell for row in page.iter_rows() for cell in row if cell.data_type == "f")
+def _first_formula(page: Any, places: set[tuple[int, int]], where: str) -> str | None:
+    cells = (cell for row in _cell_rows(page, where) for cell in row if cell.data_type == "f")
     return next((cell.coordinate for cell in cells if (cell.row, cell.column) in places), None)
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
+import rdata
 from numpy.testing import assert_array_equal
 from pandas.testing import assert_frame_equal
 from scipy import io, sparse
@@ -151,6 +152,16 @@ def test_mat(tmp_path, variables, names, compressed):
     assert groups[names[0]].index.tolist() == ["007", "b", "c"]
     assert_array_equal(groups[names[0]], A)
     assert_array_equal(groups[names[1]], B)
+
+
+def test_labels_kept_beside_the_tables_in_a_list_are_left_out(tmp_path):
+    study = {"a": A, "diet": np.array(["fish", "sun", "sun"]), "b": B}
+    io.savemat(tmp_path / "study.mat", {"study": study})
+    rdata.write_rds(tmp_path / "study.rds", study)
+    for path in tmp_path.iterdir():
+        with pytest.warns(UserWarning, match="left out 'diet'"):
+            assert list(read_groups(path)) == ["a", "b"]
+        assert list(read_groups(path, select="b")) == ["b"]
 
 
 def test_new_mat_format_says_how_to_save(tmp_path):

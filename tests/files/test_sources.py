@@ -55,6 +55,7 @@ def test_absent_input(tmp_path):
     "mapping",
     [
         {"a1": "A", "a2": "A", "b1": "B"},
+        {"A": ["a1", "a2"], "B": ["b1"]},
         pd.Series({"a1": "A", "b1": "B", "a2": "A", "c1": "absent group"}),
         "feature,group\na1,A\nb1,B\na2,A\n",
         "a1\tA\nb1\tB\na2\tA\n",

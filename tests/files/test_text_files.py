@@ -183,6 +183,12 @@ def test_labels_with_spaces_do_not_make_space_the_separator(read):
     assert table.to_dict() == {"Mean height": {"Plot 1": 5, "Plot 2": 7}}
 
 
+def test_a_second_column_of_identifiers_is_pointed_out_but_a_gene_is_not(read):
+    with pytest.warns(UserWarning, match="'patient_id' was read as a feature"):
+        read("sample,patient_id,a\nx,11,0.5\ny,12,1.5\n")
+    assert read("IDS,a\n0.25,0.5\n3,1.5\n").shape == (2, 2)
+
+
 def test_transposed(read):
     content = "gene,007,08,9\ncafé,1.5,1234.5,-3.5\nb,2.25,NA,4\n"
     assert_clean(read(content, transposed=True))

@@ -1,0 +1,112 @@
+"""Files beyond the limits are refused before they are expanded."""
+
+import gzip
+import io
+import struct
+import tracemalloc
+import zipfile
+
+import numpy as np
+import pandas as pd
+import pytest
+import rdata
+from scipy import sparse
+from scipy.io import savemat
+
+from ccagfa import load, read_groups, read_r_model
+from ccagfa._files import limits
+
+ZEROS = np.zeros((2000, 500))
+
+
+def write_zeros(path):
+    if path.suffix == ".npz":
+        np.savez_compressed(path, a=ZEROS)
+    elif path.suffix == ".mat":
+        savemat(path, {"a": ZEROS}, do_compression=True)
+    elif path.suffix == ".xlsx":
+        with zipfile.ZipFile(path, "w", zipfile.ZIP_DEFLATED) as archive:
+            archive.writestr("xl/workbook.xml", ZEROS.tobytes())
+    else:
+        path.write_bytes(gzip.compress(ZEROS.tobytes()))
+
+
+@pytest.mark.parametrize(
+    ("name", "read"),
+    [
+        *((f"a.{suffix}", read_groups) for suffix in ("csv.gz", "rds", "npz", "mat", "xlsx")),
+        ("a.rds", read_r_model),
+        ("a.npz", load),
+    ],
+)
+def test_extreme_compression(tmp_path, monkeypatch, name, read):
+    monkeypatch.setattr(limits, "ANY_EXPANSION_BYTES", 2**20)
+    write_zeros(tmp_path / name)
+    with pytest.raises(ValueError, match="expands to over 500 times"):
+        read(tmp_path / name)
+
+
+def test_file_beyond_the_limit_is_not_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_BYTES", 1000)
+    content = b"a,b\n" + b"0.5,1\n" * 200
+    for name, stored in (("a.csv", content), ("a.csv.gz", gzip.compress(content))):
+        (tmp_path / name).write_bytes(stored)
+        with pytest.raises(ValueError, match="too large"):
+            read_groups(tmp_path / name)
+
+
+def test_too_many_cells(tmp_path, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_CELLS", 100)
+    (tmp_path / "a.csv").write_text("a,b\n" + "0.5,1\n" * 200)
+    with pytest.raises(ValueError, match="the limit is 100 a table"):
+        read_groups(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize(
+    ("limit", "text"),
+    [
+        ("MAX_COLUMNS", "a," * 200),
+        ("MAX_BLANK_ROWS", "\n" * 200 + "a\n0.5"),
+        ("MAX_BLANK_ROWS", "a\n" + "0.5\n" * 300 + "\n" * 200 + "0.5"),
+    ],
+    ids=["columns", "blank rows above", "blank rows below"],
+)
+def test_text_of_an_absurd_shape(tmp_path, monkeypatch, limit, text):
+    monkeypatch.setattr(limits, limit, 100)
+    (tmp_path / "a.csv").write_text(text)
+    with pytest.raises(ValueError, match="than the limit of 100"):
+        read_groups(tmp_path / "a.csv")
+
+
+def test_shapes_that_a_few_bytes_declare(tmp_path):
+    sparse.save_npz(tmp_path / "sparse.npz", sparse.coo_array((10**6, 10**6)))
+    header = io.BytesIO()
+    shape = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}
+    np.lib.format.write_array_header_1_0(header, shape)
+    (tmp_path / "dense.npy").write_bytes(header.getvalue())
+    with pytest.raises(ValueError, match="1,000,000,000,000 cells"):
+        read_groups(tmp_path / "sparse.npz")
+    with pytest.raises(ValueError, match="shorter than its shape needs"):
+        read_groups(tmp_path / "dense.npy")
+
+
+def test_r_sequence_that_a_few_bytes_declare(tmp_path):
+    rdata.write_rds(tmp_path / "a.rds", pd.RangeIndex(1, 8), compression=None)
+    content = (tmp_path / "a.rds").read_bytes()
+    (tmp_path / "a.rds").write_bytes(content.replace(struct.pack(">d", 7), struct.pack(">d", 2e9)))
+    with pytest.raises(ValueError, match="2,000,000,000 cells"):
+        read_groups(tmp_path / "a.rds")
+
+
+@pytest.mark.parametrize("shape", [(20_000, 5), (20, 10_000)])
+def test_memory_is_linear_in_the_file(tmp_path, shape):
+    path = tmp_path / "a.csv"
+    header = ",".join(f"f{j}" for j in range(shape[1]))
+    np.savetxt(path, np.random.default_rng(0).random(shape), "%.15f", ",", "\n", header, "", "")
+    tracemalloc.start()
+    try:
+        assert read_groups(path)["a"].shape == shape
+        peak = tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+    assert peak < 12 * path.stat().st_size
