@@ -3,7 +3,12 @@
 from importlib import import_module
 from typing import Any
 
-_HOME_OF = {"load": "saved", "save": "saved", "read_r_model": "r_model", "write_r_model": "r_model"}
+_HOME_OF = {
+    "load": "saved",
+    "save": "saved",
+    "read_r_model": "r_model",
+    "write_r_model": "r_export",
+}
 
 
 def __getattr__(name: str) -> Any:
