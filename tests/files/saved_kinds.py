@@ -1,0 +1,96 @@
+"""One model of each kind that a file must hold.
+
+`python -m tests.files.saved_kinds` writes the samples of the current format version, with their
+predictions. It never replaces them: later releases must open the files as they were written.
+"""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ccagfa import BayesianCCA, GroupFactorAnalysis, read_r_model
+from ccagfa._storage.saved import FORMAT_VERSION
+from tests.files.simulated import SIZES, simulate
+
+SAMPLES = Path(__file__).with_name("saved")
+
+
+def _with_gaps():
+    groups = simulate()
+    groups["genes"].iloc[::5, 1] = np.nan
+    groups["genes"]["g5"] = 3.0
+    groups["lipids"] = groups["lipids"].iloc[4:]
+    return GroupFactorAnalysis(standardize=True)._fit(groups)
+
+
+def _cca():
+    groups = simulate()
+    return BayesianCCA(n_init=2, random_state=0).fit(groups["genes"], groups["lipids"])
+
+
+def _one_table():
+    table = np.hstack(list(simulate().values()))
+    return GroupFactorAnalysis(4, groups=list(SIZES.values()), rank=1).fit(table)
+
+
+def _no_factors():
+    noise = np.random.RandomState(0).randn(2, 100, 3)
+    return GroupFactorAnalysis()._fit(list(noise))
+
+
+KINDS = {
+    "plain": lambda: GroupFactorAnalysis().fit(simulate()),
+    "missing_cells": _with_gaps,
+    "feature_noise": lambda: GroupFactorAnalysis(noise="feature").fit(simulate()),
+    "cca": _cca,
+    "low_rank_one_table": _one_table,
+    "trimmed": lambda: GroupFactorAnalysis().fit(simulate()).trim(0.3),
+    "rank_auto": lambda: GroupFactorAnalysis(3, rank="auto", n_jobs=1).fit(simulate()),
+    "from_r": lambda: GroupFactorAnalysis.from_r(
+        read_r_model(SAMPLES.with_name("r_saved") / "workspace.RData", name="models$trimmed")
+    ),
+    "no_factors": _no_factors,
+}
+
+
+def answers(model):
+    """What a model says of some fixed new rows, as plain arrays."""
+    sizes = [len(mean) for mean in _values(model.mean_)]
+    new = [10 + np.sin(np.arange(3.0 * size)).reshape(3, size) for size in sizes]
+    new[0][1, 2] = np.nan
+    mean, std = model.predict(new, target=1, return_std=True)
+    return {
+        "mean": mean,
+        "std": std,
+        "factors": model.transform(new),
+        "score": model.score_samples(new),
+        "variance": np.asarray(model.variance_explained()),
+    }
+
+
+def _values(groups):
+    return list(groups.values()) if isinstance(groups, dict) else groups
+
+
+def unusual_names():
+    groups = simulate()
+    days = pd.date_range("2020-03-28", periods=40, tz="Europe/Helsinki", name="day")
+    groups["genes"].columns = ["β", 7, 2.5, ("a", 1), None, "=1+1"]
+    groups["lipids"].columns = pd.MultiIndex.from_product([["C"], range(5)], names=["kind", "n"])
+    return {
+        key: table.set_axis(days)
+        for key, table in zip([1, "<b>", ("x", 2)], groups.values(), strict=True)
+    }
+
+
+if __name__ == "__main__":
+    folder = SAMPLES / f"version_{FORMAT_VERSION}"
+    folder.mkdir(parents=True)
+    expected = {}
+    fits = KINDS | {"unusual_names": lambda: GroupFactorAnalysis().fit(unusual_names())}
+    for kind, fit in fits.items():
+        model = fit()
+        model.save(folder / f"{kind}.npz")
+        expected |= {f"{kind}.{key}": value for key, value in answers(model).items()}
+    np.savez(folder / "expected.npz", **expected)
