@@ -1,0 +1,39 @@
+"""The `ccagfa` command. Nothing heavy is imported until the arguments have been parsed."""
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+from importlib import import_module
+
+from ccagfa._cli import console
+from ccagfa._cli.arguments import build_parser
+
+_FAILED, _INTERRUPTED = 1, 130
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a Greek name must not crash an ASCII terminal
+            stream.reconfigure(errors="backslashreplace")
+    args = build_parser().parse_args(argv)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = console.show_warning
+            status = import_module(f"{__name__}.{args.command}").run(args) or 0
+        sys.stdout.flush()
+        return status
+    except KeyboardInterrupt:
+        console.report("interrupted")
+        return _INTERRUPTED
+    except BrokenPipeError:  # as with `| head`; Python would complain again when it exits
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _FAILED
+    except Exception as error:
+        if args.traceback:
+            raise
+        console.report(f"error: {console.describe(error)}")
+        return _FAILED

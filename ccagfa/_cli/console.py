@@ -1,0 +1,65 @@
+"""What the command says on standard error: progress, warnings and errors, a line each."""
+
+import re
+import sys
+from argparse import Namespace
+
+_FLAGS = {
+    "n_factors": "factors",
+    "n_init": "restarts",
+    **{
+        name: name.replace("_", "-")
+        for name in (
+            *("decimal", "encoding", "header_row", "sample_column", "select", "separator"),
+            *("transposed", "name", "noise", "solver", "standardize", "rank", "max_iter"),
+        )
+    },
+}
+# Users' names are in single quotes, and are passed over.
+_KEYWORD = re.compile(rf"""(?<!\w)'[^']*'|(?<![\w/-])({"|".join(_FLAGS)})=("[^"]*"|\w+)""")
+_PHRASES = {
+    "Raise max_iter, or tol": "Raise --max-iter, or --tol",
+    "give each its own name": "give each its own name, as in NAME=FILE",
+    "To pair rows by position, pass plain arrays.": "Use the same labels in both.",
+    "samples belong in rows.": "samples belong in rows (see --transposed-group).",
+    "ccagfa.load opens it": "it goes first in ccagfa predict",
+    "read_r_model opens it": "it goes first in ccagfa predict",
+}
+
+
+def report(message: str) -> None:
+    print("ccagfa:", " ".join(message.splitlines()), file=sys.stderr, flush=True)
+
+
+def progress(args: Namespace, message: str) -> None:
+    if not args.quiet:
+        print(message, file=sys.stderr, flush=True)
+
+
+def show_warning(message: Warning | str, *details: object, **more: object) -> None:
+    report(f"warning: {_with_flags(str(message))}")
+
+
+def describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    if isinstance(error, ValueError | OSError | MemoryError | RuntimeError):
+        return _with_flags(str(error) or "out of memory")
+    return f"{type(error).__name__}: {error} (--traceback shows where)"
+
+
+def _with_flags(message: str) -> str:
+    """The library's advice, with the command's options in place of Python's keywords."""
+    for phrase, replacement in _PHRASES.items():
+        message = message.replace(phrase, replacement)
+    return _KEYWORD.sub(_as_flag, message)
+
+
+def _as_flag(match: re.Match[str]) -> str:
+    if match[1] is None:
+        return match[0]
+    flag, value = f"--{_FLAGS[match[1]]}", match[2].strip('"')
+    if value == "True":
+        return flag
+    value = "none" if value == "None" else value
+    return f"{flag} {value}" if value.isalnum() else f"{flag} '{value}'"

@@ -1,0 +1,37 @@
+"""`ccagfa demo`."""
+
+from argparse import Namespace
+from pathlib import Path
+
+from ccagfa import _report
+from ccagfa._cli.console import progress
+from ccagfa._cli.fit import overview
+from ccagfa._cli.output import check_output
+from ccagfa._estimators import GroupFactorAnalysis
+from ccagfa._examples import breast_cancer
+
+_TITLE = "ccagfa demo: cell nuclei of breast tumours"
+_INTRODUCTION = """\
+Wisconsin breast-cancer data (Wolberg, Street and Mangasarian): ten properties of the cell nuclei
+in each tumour, in three groups: their mean, their standard error and their worst values.
+A shared factor ties all three groups, a partly shared one two; a private one stays in one.
+"""
+
+
+def run(args: Namespace) -> None:
+    path = Path(args.out).expanduser() / "report.html"
+    is_own = path.is_file() and f"<title>{_TITLE}</title>".encode() in path.read_bytes()
+    check_output(path.parent, [path.name], args.force or is_own, ())
+    groups, diagnosis = breast_cancer()
+    progress(args, "Fitting the example data")
+    model = GroupFactorAnalysis(standardize=True, verbose=False if args.quiet else "auto")
+    model.fit(groups)
+    print(f"{_INTRODUCTION}\n{overview(model)}\n")
+    strength = model.factors_.corrwith((diagnosis == "malignant").astype(float)).abs()
+    print(
+        f"The fit never saw the diagnosis, yet {strength.idxmax()} follows it "
+        f"(correlation {strength.max():.2f})."
+    )
+    path.parent.mkdir(parents=True, exist_ok=True)
+    _report.write_report(model, path, labels=diagnosis, title=_TITLE)
+    print(f"Wrote {path}; open it in a browser.")

@@ -1,0 +1,96 @@
+"""`ccagfa fit`."""
+
+import warnings
+from argparse import Namespace
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from ccagfa._cli import inputs
+from ccagfa._cli.console import progress
+from ccagfa._cli.output import by_sample, check_output, staged
+from ccagfa._groups.alignment import only_counts
+from ccagfa._groups.wording import counted
+from ccagfa._storage.tables import write_csv
+from ccagfa._summaries.samples import align_rows
+
+_RESULTS = ("model.npz", "factors.csv", "loadings.csv", "variance_explained.csv", "report.html")
+
+
+def run(args: Namespace) -> None:
+    folder = Path(args.out).expanduser()
+    sources = inputs.find_sources(args.data, args)
+    check_output(folder, _RESULTS, args.force, [*sources.paths, *inputs.side_files(args)])
+    tables = inputs.read_data(sources, args)
+    labels = _annotations(args, sources.labels, tables)
+    if len(tables) == 1:
+        warnings.warn("there is only one group; --groups splits a wide table", stacklevel=1)
+    n_features = sum(table.shape[1] for table in tables.values())
+    progress(args, f"Fitting {counted(n_features, 'feature')} in {counted(len(tables), 'group')}")
+    model = _estimator(args, len(tables)).fit(tables)
+    progress(args, f"Writing to {folder}")
+    with staged(folder) as scratch:
+        _write_results(model, scratch)
+    # The report comes apart from the rest, so that a failure in drawing does not lose the fit.
+    from ccagfa._report import write_report
+
+    (folder / "report.html").unlink(missing_ok=True)
+    write_report(model, folder / "report.html", labels=labels, title=args.title)
+    print(f"{overview(model)}\n\nWrote {', '.join(_RESULTS)} in {folder}")
+
+
+def overview(model: Any) -> str:
+    """The summary without its notes, which have been shown as warnings."""
+    from ccagfa._estimators.notes import Remark
+
+    summary = model.summary()
+    return str(replace(summary, notes=tuple(n for n in summary.notes if isinstance(n, Remark))))
+
+
+def _estimator(args: Namespace, n_groups: int) -> Any:
+    from ccagfa._estimators import BayesianCCA, GroupFactorAnalysis
+
+    return (BayesianCCA if n_groups == 2 else GroupFactorAnalysis)(
+        args.factors,
+        rank=args.rank,
+        solver=args.solver,
+        noise=args.noise,
+        standardize=args.standardize,
+        n_init=args.restarts,
+        tol=args.tol,
+        max_iter=args.max_iter,
+        random_state=args.seed,
+        n_jobs=args.jobs,
+        verbose=False if args.quiet else "auto",
+    )
+
+
+def _annotations(args: Namespace, found: Path | None, tables: inputs.Tables) -> pd.DataFrame | None:
+    """The labels, checked now so that they cannot fail after the fit."""
+    path = args.labels or found
+    if path is None:
+        return None
+    first, *others = (table.index for table in tables.values())
+    samples = first.append(others).unique()
+    try:
+        labels = inputs.read_annotations(path, args)
+        aligned = align_rows(
+            labels, None if only_counts(first) else samples, len(samples), "sample"
+        )
+    except ValueError as error:
+        if args.labels:
+            raise
+        warnings.warn(f"{path} is not used for the report: {error}", stacklevel=1)
+        return None
+    if lacking := int(aligned.isna().all(axis=1).sum()):
+        warnings.warn(f"{path} has no label for {counted(lacking, 'sample')}", stacklevel=1)
+    return aligned.reset_index(drop=True) if only_counts(first) else aligned
+
+
+def _write_results(model: Any, folder: Path) -> None:
+    model.save(folder / "model.npz")
+    write_csv(by_sample(model.factors_), folder / "factors.csv")
+    write_csv(pd.concat(model.loadings_, names=["group", "feature"]), folder / "loadings.csv")
+    write_csv(model.variance_explained(), folder / "variance_explained.csv")

@@ -1,0 +1,118 @@
+"""The data, labels and models that the arguments name."""
+
+from argparse import Namespace
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import pandas as pd
+
+from ccagfa._cli.console import progress
+from ccagfa._files.formats import file_format
+from ccagfa._files.groups import read_groups
+from ccagfa._files.labels import read_labels
+from ccagfa._files.messages import shown
+from ccagfa._files.sources import file_stem, is_labels_file, list_files
+from ccagfa._groups.alignment import only_counts
+from ccagfa._groups.wording import counted
+
+Tables = dict[str, pd.DataFrame]
+
+
+class Sources(NamedTuple):
+    files: list[tuple[str | None, Path]]  # each with the name that the user gave its group
+    labels: Path | None  # a file named "labels" that was among them
+
+    @property
+    def paths(self) -> list[Path]:
+        return [path for _, path in self.files]
+
+
+def find_sources(items: Sequence[str], args: Namespace) -> Sources:
+    """Expand folders and patterns, and set aside the files in them that are not groups."""
+    files: list[tuple[str | None, Path]] = []
+    for item in items:
+        name, _, rest = item.partition("=")
+        if name and rest and not Path(item).exists() and Path(name).name == name:
+            files.append((name, Path(rest).expanduser()))
+        else:
+            files += [(None, path) for path in list_files([item])]
+    others = {path.resolve() for path in side_files(args)}
+    labels = [path for name, path in files if name is None and is_labels_file(path)]
+    kept = [
+        (name, path)
+        for name, path in files
+        if name or not (path in labels or (path.resolve() in others and _is_one_table(path)))
+    ]
+    if kept and labels:
+        progress(args, f"{labels[0]} holds sample labels and is not read as a group")
+    return Sources(kept or files, labels[0] if kept and labels else None)
+
+
+def side_files(args: Namespace) -> list[Path]:
+    given = (getattr(args, option, None) for option in ("labels", "groups", "model"))
+    return [Path(path).expanduser() for path in given if path]
+
+
+def read_data(sources: Sources, args: Namespace) -> Tables:
+    source: Any = sources.paths
+    if any(name for name, _ in sources.files):
+        source = {name or file_stem(path): path for name, path in sources.files}
+        if len(source) < len(sources.files):
+            raise ValueError("two of the files have the same group name; give each its own name")
+    progress(args, f"Reading {counted(len(sources.files), 'file')}")
+    tables = read_groups(
+        source,
+        groups=args.groups,
+        select=args.select,
+        transposed=args.transposed or args.transposed_group or False,
+        sample_column=_column(args.sample_column),
+        header_row=None if args.header_row == "none" else args.header_row,
+        **_text_options(args),
+    )
+    _require_comparable_rows(tables)
+    return tables
+
+
+def read_annotations(path: str | Path, args: Namespace) -> pd.DataFrame:
+    return read_labels(path, **_text_options(args))
+
+
+def open_model(path: str | Path, name: str | None) -> Any:
+    """An estimator from an .npz file or the folder of a fit, or a GFAModel from R's file."""
+    from ccagfa import _storage
+
+    path = Path(path).expanduser()
+    if path.is_dir():
+        path /= "model.npz"
+    if file_format(path) == "npz":
+        return _storage.load(path)
+    if path.suffix.lower() not in (".rds", ".rda", ".rdata"):
+        raise ValueError(f"{path} is not a saved model (.npz, .rds or .RData), which comes first")
+    return _storage.read_r_model(path, name=name)
+
+
+def _text_options(args: Namespace) -> dict[str, Any]:
+    return {"encoding": args.encoding, "separator": args.separator, "decimal": args.decimal}
+
+
+def _column(text: str) -> int | str | None:
+    return None if text == "none" else int(text) if text.isdecimal() else text
+
+
+def _is_one_table(path: Path) -> bool:
+    """A workbook may hold both the groups and their labels."""
+    if file_format(path) != "workbook":
+        return True
+    with pd.ExcelFile(path, "openpyxl") as workbook:
+        return len(workbook.sheet_names) == 1
+
+
+def _require_comparable_rows(tables: Tables) -> None:
+    unlabelled = [name for name, table in tables.items() if only_counts(table.index)]
+    if 0 < len(unlabelled) < len(tables):
+        labelled = next(name for name in tables if name not in unlabelled)
+        raise ValueError(
+            f"{shown(unlabelled[0])} has no sample column but {shown(labelled)} has one, so it is "
+            "unclear which rows belong together; give every table the sample labels, or none"
+        )

@@ -1,0 +1,97 @@
+"""`ccagfa predict`."""
+
+import re
+from argparse import Namespace
+from collections.abc import Hashable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ccagfa._cli import inputs
+from ccagfa._cli.console import progress
+from ccagfa._cli.matching import group_named, match_tables
+from ccagfa._cli.output import by_sample, check_output, staged
+from ccagfa._cli.r_units import as_estimator, warn_of_units
+from ccagfa._files.messages import listed
+from ccagfa._rstyle.model import GFAModel
+from ccagfa._storage.tables import write_csv
+
+Groups = dict[Hashable, pd.DataFrame]
+
+
+def run(args: Namespace) -> None:
+    saved = inputs.open_model(args.model, args.name)
+    is_r = isinstance(saved, GFAModel)
+    if args.train and not is_r:
+        raise ValueError("--train is for R's models; a model.npz holds its own means and scales")
+    model = as_estimator(saved, args) if is_r else saved
+    sources = inputs.find_sources(args.data, args)
+    schema = model._state.schema
+    groups = match_tables(inputs.read_data(sources, args), schema.names, schema.sizes)
+    if is_r and not args.train and "center" not in saved:
+        warn_of_units(saved, groups)
+    targets = [group_named(text, schema.names) for text in dict.fromkeys(args.target or ())]
+    if not (targets or args.impute):
+        targets = [name for name in model.group_names_ if name not in groups]
+    folder, files = _plan(args, targets or model.group_names_)
+    check_output(folder, files, args.force, [*sources.paths, *inputs.side_files(args)])
+    progress(args, f"Predicting {listed(targets or model.group_names_)}")
+    means, deviations = _predictions(model, groups, targets, args)
+    results = [*means.values(), *deviations.values(), model.transform(groups)]
+    with staged(folder) as scratch:
+        for file, table in zip(files, results, strict=False):
+            write_csv(by_sample(table), scratch / file)
+    for (name, table), file in zip(means.items(), files, strict=False):
+        known = name in groups and not args.impute
+        quality = _agreement(groups[name], table, model.mean_, name) if known else ""
+        print(f"{folder / file}: {len(table)} samples, {table.shape[1]} features{quality}")
+
+
+def _predictions(
+    model: Any, groups: Groups, targets: list, args: Namespace
+) -> tuple[Groups, Groups]:
+    if args.impute:
+        answer = model.impute(groups, return_std=args.std)
+    else:
+        answer = model.predict(groups, target=targets or None, return_std=args.std)
+    return answer if args.std else (answer, {})
+
+
+def _plan(args: Namespace, targets: list[Hashable]) -> tuple[Path, list[str]]:
+    """The folder, and the files for the means, the standard deviations and the factors."""
+    out = Path(args.out).expanduser()
+    if out.suffix.lower() == ".csv" and not out.is_dir():
+        if len(targets) > 1:
+            raise ValueError(
+                f"{out} can hold one group, not {listed(targets)}; give a folder or one --target"
+            )
+        return out.parent, [out.name, *[f"{out.stem}_std.csv"] * args.std]
+    verb = "imputed" if args.impute else "predicted"
+    stems = [f"{verb}_{name}" for name in targets]
+    stems += [f"{stem}_std" for stem in stems] * args.std
+    return out, _file_names([*stems, f"{verb}_factors"])
+
+
+def _file_names(stems: Iterable[str]) -> list[str]:
+    """Distinct names that any file system accepts, whatever the groups are called."""
+    names: dict[str, str] = {}
+    for stem in stems:
+        stem = re.sub(r"[^\w.-]+", "_", stem)[:60]
+        while stem.casefold() in names:
+            stem += "_"
+        names[stem.casefold()] = f"{stem}.csv"
+    return list(names.values())
+
+
+def _agreement(observed: pd.DataFrame, predicted: pd.DataFrame, means: Any, name: Any) -> str:
+    """How well the group's own values, which the prediction did not see, were predicted."""
+    if not set(predicted.columns) <= set(observed.columns):
+        return ""
+    values = observed.reindex(index=predicted.index, columns=predicted.columns).to_numpy()
+    baseline = np.nansum((values - np.asarray(means[name])) ** 2)
+    if not baseline:
+        return ""
+    share = 1 - np.nansum((values - predicted.to_numpy()) ** 2) / baseline
+    return f"; R2 = {share:.3f} against the values given"
