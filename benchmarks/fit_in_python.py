@@ -2,7 +2,6 @@
 
 import json
 import math
-import signal
 import statistics
 import sys
 import time
@@ -35,13 +34,12 @@ def peak_megabytes() -> float:
     return math.nan
 
 
-def _timed(fit: Callable[[], Any], limit: float) -> tuple[Any, float]:
-    if math.isfinite(limit):
-        signal.setitimer(signal.ITIMER_REAL, limit)  # with no handler, this ends the process
+def _timed(fit: Callable[[], Any]) -> tuple[Any, float]:
+    print("@fit", flush=True)
     start = time.perf_counter()
     model = fit()
     seconds = time.perf_counter() - start
-    signal.setitimer(signal.ITIMER_REAL, 0)
+    print("@done", flush=True)
     return model, seconds
 
 
@@ -50,20 +48,20 @@ def _has_compiled() -> bool:
     return jit is not None and jit._announce.cache_info().currsize > 0
 
 
-def main(method: str, iterations: str, limit: str, fill: str, *folders: str) -> None:
+def main(method: str, iterations: str, fill: str, *folders: str) -> None:
     warnings.simplefilter("ignore")
     for rank in "full", 1:  # loads modules and kernels, which a long first fit would be charged for
         METHODS[method](synthetic("cca", 0)._replace(rank=rank), 5)[0]()
     for position, folder in enumerate(map(Path, folders)):
         fit, describe = METHODS[method](read_dataset(folder), int(iterations))
-        model, first = _timed(fit, float(limit))
+        model, first = _timed(fit)
         if _has_compiled():
             (folder / "compiled").touch()
         peak, outcome = peak_megabytes(), describe(model)
         del model
         seconds = [first] if position or first > _LONG else []
         while sum(seconds) <= float(fill):
-            seconds.append(_timed(fit, float(limit))[1])
+            seconds.append(_timed(fit)[1])
         outcome |= {"seconds": statistics.median(seconds), "peak_mb": peak}
         (folder / f"{method}.json").write_text(json.dumps(outcome))
 

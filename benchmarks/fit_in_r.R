@@ -1,21 +1,23 @@
 # Times CCAGFA's GFA for benchmarks/processes.py.
-# Arguments: the cap on iterations, the limit in seconds, the seconds to fill with repeats, folders.
+# Arguments: the cap on iterations, the seconds to fill with repeats, folders.
 arguments <- commandArgs(trailingOnly = TRUE)
 max_iter <- as.numeric(arguments[1])
-limit <- as.numeric(arguments[2])
-fill <- as.numeric(arguments[3])
+fill <- as.numeric(arguments[2])
 suppressMessages(library(CCAGFA))
+
+announce <- function(marker) {
+  cat(marker, "\n", sep = "")
+  flush(stdout())
+}
 
 timed_fit <- function(Y, K, opts) {
   set.seed(1)
+  announce("@fit")
   start <- Sys.time()
-  elapsed <- function() as.numeric(Sys.time() - start, units = "secs")
-  on.exit(setTimeLimit())
-  setTimeLimit(elapsed = limit)
-  capture.output(model <- tryCatch(GFA(Y, K, opts), error = function(e) {
-    if (elapsed() < limit) stop(e)
-  }))
-  list(model = model, seconds = elapsed())
+  model <- GFA(Y, K, opts)
+  seconds <- as.numeric(Sys.time() - start, units = "secs")
+  announce("@done")
+  list(model = model, seconds = seconds)
 }
 
 peak_kb <- function() {
@@ -24,7 +26,7 @@ peak_kb <- function() {
 }
 
 warm <- FALSE
-for (folder in arguments[-(1:3)]) {
+for (folder in arguments[-(1:2)]) {
   shape <- scan(file.path(folder, "shape.txt"), quiet = TRUE)  # N, K, rank or -1, then the sizes
   N <- shape[1]
   input <- file(file.path(folder, "train.bin"), "rb")
@@ -34,7 +36,6 @@ for (folder in arguments[-(1:3)]) {
   if (shape[3] >= 0) opts$R <- shape[3]
 
   fit <- timed_fit(Y, shape[2], opts)
-  if (is.null(fit$model)) quit(status = 14)
   peak <- peak_kb()
   seconds <- if (warm || fit$seconds > 3) fit$seconds else c()
   while (sum(seconds) <= fill) seconds <- c(seconds, timed_fit(Y, shape[2], opts)$seconds)

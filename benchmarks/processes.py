@@ -3,14 +3,15 @@
 import json
 import math
 import os
-import signal
 import subprocess
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from subprocess import PIPE, STDOUT, Popen
 from tempfile import TemporaryDirectory
+from threading import Event, Timer
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +20,6 @@ from benchmarks.datasets import Dataset, held_out_error
 from benchmarks.fit_in_python import read_dataset
 
 ROOT = Path(__file__).parent.parent
-_R_OUT_OF_TIME = 14  # the status with which fit_in_r.R quits
 
 
 class Outcome(NamedTuple):
@@ -67,7 +67,7 @@ def r_description() -> str | None:
         ' sub(".*/(.*/)", "\\\\1", extSoftVersion()[["BLAS"]]))'
     )
     try:
-        return subprocess.check_output(["Rscript", "-e", script], text=True, stderr=subprocess.PIPE)
+        return subprocess.check_output(["Rscript", "-e", script], text=True, stderr=PIPE)
     except (OSError, subprocess.CalledProcessError):
         return None
 
@@ -84,8 +84,7 @@ def run_r(
     if r_description() is None:
         return [Outcome(failure="no R")] * len(folders)
     script = Path(__file__).with_name("fit_in_r.R")
-    done = _run(["Rscript", script, max_iter, limit, fill, *folders], environment(threads))
-    unfinished = _unfinished(done, limit, _R_OUT_OF_TIME)
+    unfinished = _run(["Rscript", script, max_iter, fill, *folders], environment(threads), limit)
     return [_read_r(folder) if (folder / "r.bin").exists() else unfinished for folder in folders]
 
 
@@ -108,25 +107,38 @@ def run_python(
     fill: float = 0.0,
 ) -> list[Outcome]:
     """One of `methods.METHODS` for each folder."""
-    command = [sys.executable, "-m", "benchmarks.fit_in_python", method, iterations, limit, fill]
-    done = _run([*command, *folders], environment())
+    command = [sys.executable, "-m", "benchmarks.fit_in_python", method, iterations, fill, *folders]
+    unfinished = _run(command, environment(), limit)
     if markers := [path for folder in folders for path in folder.glob("compiled")]:
         for marker in markers:
             marker.unlink()
-        done = _run([*command, *folders], environment())  # the compiler's time and memory are out
-    unfinished = _unfinished(done, limit, -signal.SIGALRM)
+        unfinished = _run(command, environment(), limit)  # without the compiler's time and memory
     paths = [folder / f"{method}.json" for folder in folders]
     return [Outcome(**json.loads(p.read_text())) if p.exists() else unfinished for p in paths]
 
 
-def _run(command: Sequence[object], env: dict[str, str]) -> subprocess.CompletedProcess[str]:
-    return subprocess.run(
-        list(map(str, command)), env=env, cwd=ROOT, capture_output=True, text=True
-    )
+def _run(command: Sequence[object], env: dict[str, str], limit: float) -> Outcome:
+    """Run a child to its end; return what stands for any fit that it did not finish.
 
+    The child prints "@fit" and "@done" around each fit. The limit is kept here, since CCAGFA
+    catches R's own time-limit error and carries on.
+    """
+    late, timer, last_line = Event(), None, "no result"
+    with Popen(
+        list(map(str, command)), env=env, cwd=ROOT, stdout=PIPE, stderr=STDOUT, text=True
+    ) as child:
 
-def _unfinished(done: subprocess.CompletedProcess[str], limit: float, late: int) -> Outcome:
-    if done.returncode == late:
-        return Outcome(seconds=limit, out_of_time=True)
-    lines = [line for line in done.stderr.splitlines() if line != "Execution halted"]
-    return Outcome(failure=(lines or done.stdout.strip().splitlines() or ["no result"])[-1].strip())
+        def stop() -> None:
+            late.set()
+            child.kill()
+
+        for line in map(str.strip, child.stdout or ()):
+            if line == "@fit" and math.isfinite(limit):
+                (timer := Timer(limit, stop)).start()
+            elif line == "@done" and timer:
+                timer.cancel()
+            elif line not in ("", "@fit", "@done", "Execution halted"):
+                last_line = line
+    if timer:
+        timer.cancel()
+    return Outcome(seconds=limit, out_of_time=True) if late.is_set() else Outcome(failure=last_line)

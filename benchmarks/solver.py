@@ -106,7 +106,7 @@ def _main_row(result: _Result) -> list[object]:
     r, ours = _typical(result.r), _typical(result.ours)
     bounds, errors = _quality(result)
     floor = fmean(result.floors) if result.floors else math.nan
-    ratio = f"over {result.ratio:.3g}" if r.out_of_time else result.ratio
+    ratio = f"over {result.ratio:,.1f}" if r.out_of_time else result.ratio
     truth = WORKLOADS[result.name].true_factors if result.name in WORKLOADS else None
     return [
         *(result.name, len(result.ours), duration(r), duration(ours), ratio),
