@@ -13,7 +13,7 @@ from ccagfa._engine.threads import worker_threads
 
 __all__ = ["Problem", "fit_fast", "memory_needed", "prepare", "prepare_cross_products"]
 
-DEFAULT_TOL = 0.003  # nats an iteration, for each factor
+DEFAULT_TOL = 2e-4  # times K²: the nats that an iteration must gain
 
 
 def fit_fast(
@@ -35,7 +35,7 @@ def fit_fast(
         sweeper = Sweeper(data, workers)
         climb, cut_short = search(sweeper, limit, rank, settings.seed, progress)
         if climb is not None:
-            climb.run(tol)
+            climb.finish(tol)
         if climb is None or climb.emptied:
             return Fit(noise_only(problem, sweeper, rank)[0], True, np.zeros(1, int))
         posterior, mean_shift = posterior_of(problem, sweeper, climb.state, climb.bounds)

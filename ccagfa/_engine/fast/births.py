@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from ccagfa._arrays import Floats, Ints
+from ccagfa._engine.fast.relevance import GROUP_CHARGE
 from ccagfa._engine.fast.spectrum import components_above, noise_edge
 from ccagfa._engine.state import Likelihood
 
@@ -26,7 +27,7 @@ def propose_factors(data: Likelihood, W: Floats, Z: Floats, tau: Floats) -> Floa
         return candidates
     candidates, gains = _refine(R, candidates, data.starts, data.sizes, data.n_samples)
     order = np.argsort(-gains)
-    return _distinct(candidates[:, order[gains[order] > 0.0]])
+    return _distinct(candidates[:, order[gains[order] > 0]])
 
 
 def _observed_share(data: Likelihood) -> Floats:
@@ -52,7 +53,8 @@ def _refine(R: Floats, Z: Floats, starts: Ints, sizes: Ints, N: int) -> tuple[Fl
     for _ in range(_REFINEMENTS):
         projected = R.dot(Z * np.sqrt(N * (1 - variance)))
         ratio = np.maximum(np.add.reduceat(projected**2, starts[:-1]) / (N * sizes[:, None]), 1)
-        gains = (sizes.dot(ratio - 1 - np.log(ratio)) + N * np.log(variance)) / 2
+        own = sizes[:, None] / 2 * (ratio - 1 - np.log(ratio))
+        gains = np.maximum(own - GROUP_CHARGE, 0).sum(axis=0) + N / 2 * np.log(variance)
         Z = R.T.dot(projected * np.repeat((1 - 1 / ratio) / N, widths, axis=0))
         precision = 1 + sizes.dot(ratio - 1) / N
         squares = np.maximum(np.einsum("ij,ij->j", Z, Z), 1e-300)

@@ -9,10 +9,13 @@ from ccagfa._engine.fast.sweep import State, Sweeper
 from ccagfa._engine.posterior import DivergenceError
 from ccagfa._engine.state import Loadings
 
-_ROTATION_STEPS = 3
+_ROTATION_STEPS = 6
 _GRACE = 2  # iterations for alpha to settle before a factor may be judged
 _CALM = 2  # small gains in a row that end a climb: momentum makes a single one by chance
-_INNER_SHARE_OF_GAIN, _INNER_SHARE_OF_TOL = 0.03, 0.3
+_INNER_SHARE_OF_GAIN, _INNER_SHARE_OF_TOL = 0.03, 0.1
+# Until the finish, alpha / s stays below this times √D_m: a few times what chance gives an inactive
+# pair. Far above that, a pair that is off blocks rotations that the data would allow.
+_CEILING = 5.0
 
 
 class Climb:
@@ -24,26 +27,35 @@ class Climb:
         self.factor_counts: list[int] = []
         self.emptied = False  # no factor was worth keeping
         self._sweeper, self._progress = sweeper, progress
+        self._ceiling = _CEILING * np.sqrt(sweeper.data.sizes)
         self._streak = 0  # bold iterations in a row at this K
         self._gains = [math.inf] * _CALM
 
     def has_settled(self, tol: float) -> bool:
-        """Whether the bound now rises by less than `tol` nats for each factor."""
-        return self.emptied or max(self._gains) < tol * self.state.n_factors
+        """Whether the bound now rises by less than `tol` K² nats: the slow directions are angles."""
+        return self.emptied or max(self._gains) < tol * self.state.n_factors**2
 
     def run(self, tol: float) -> None:
         while not (self.has_settled(tol) or self._progress.is_spent):
             self._iterate(tol)
 
+    def finish(self, tol: float) -> None:
+        """Run with no ceiling on alpha."""
+        self._ceiling = np.full(len(self._ceiling), math.inf)
+        self._gains[-1] = math.inf
+        self.run(tol)
+
     def _iterate(self, tol: float) -> None:
         sweeper, state = self._sweeper, self.state
         # The inner optimisers need only keep pace with the outer iteration.
         enough = max(
-            _INNER_SHARE_OF_TOL * tol * state.n_factors,
+            _INNER_SHARE_OF_TOL * tol * state.n_factors**2,
             _INNER_SHARE_OF_GAIN * min(self._gains[-1], 100.0),
         )
         bold = self._with_momentum()
-        prior = bold.prior.leap(sweeper.evidence(bold, sweeper.loadings(bold)), enough)
+        prior = bold.prior.leap(
+            sweeper.evidence(bold, sweeper.loadings(bold)), enough, self._ceiling
+        )
         bold = State(bold.factors, bold.tau, prior)
         bold, loadings = self._without_weak_factors(bold)
         if self.emptied:
@@ -78,7 +90,7 @@ class Climb:
         if len(self.bounds) < _GRACE:
             return state, loadings
         gains = sweeper.gains(state, loadings)
-        n_weak = np.count_nonzero(gains < 0.0)
+        n_weak = np.count_nonzero(gains < 0)
         self.emptied = n_weak == len(gains) == 1
         if n_weak == 0 or self.emptied:
             return state, loadings

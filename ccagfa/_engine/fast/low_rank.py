@@ -16,9 +16,12 @@ _LEAST_START = 1e-2  # of a singular value: at exactly zero a dimension has no g
 
 
 def initial_model(sq: Floats, sizes: Ints, rank: int) -> LowRank:
-    """The leading singular vectors of the centred `log alpha` that each pair would choose."""
+    """The leading singular vectors of the centred `log alpha` that each pair would choose.
+
+    No alpha starts above s: the low-rank model, not one pair's noise, should switch a pair off.
+    """
     s, q = sq
-    log_alpha = np.log(s / np.maximum(q / s - 1, 0.3))
+    log_alpha = np.log(s / np.maximum(q / s - 1, 1.0))
     weights = sizes / sizes.sum()
     u_mu = log_alpha.mean(axis=1)
     v_mu = weights @ (log_alpha - u_mu[:, None])

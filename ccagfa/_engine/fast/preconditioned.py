@@ -25,7 +25,9 @@ def _apply_root_twice(root: Floats, partner: Ints, v: Floats) -> None:
 
 
 @kernel
-def _propose(work: Floats, root: Floats, partner: Ints, taken: int, largest: float) -> float:
+def _propose(
+    work: Floats, root: Floats, partner: Ints, taken: int, largest: float, stretch: float
+) -> float:
     """Accept the trial, put the next in its place, and return the fall that its slope promises."""
     x, g, trial = work[_POINT], work[_GRADIENT], work[_TRIAL]
     if taken:
@@ -49,7 +51,7 @@ def _propose(work: Floats, root: Floats, partner: Ints, taken: int, largest: flo
         slot = step % _MEMORY
         s, y = work[_PAIRS + 2 * slot], work[_PAIRS + 2 * slot + 1]
         add_scaled(weight[slot] - reciprocal[slot] * dot(y, trial), s, trial)
-    longest = largest
+    longest = largest / stretch
     for i in range(len(x)):
         longest = max(longest, abs(trial[i]))
     assign_scaled(largest / longest, trial, trial)
@@ -76,9 +78,10 @@ def descend(
     work = np.empty((_PAIRS + 2 * min(steps, _MEMORY), len(start)))
     point, trial, gradient = work[_POINT], work[_TRIAL], work[_TRIAL_GRADIENT]
     trial[:] = start
-    value, P = objective(trial, gradient), root()
+    value, P, stretch = objective(trial, gradient), root(), 1.0
     for taken in range(steps):
-        if not _propose(work, P, partner, taken, largest) > enough:
+        promise = _propose(work, P, partner, taken, largest, stretch)
+        if not promise > enough:
             return point if taken else None
         for _ in range(_HALVINGS):
             if (reached := objective(trial, gradient)) < value:
@@ -88,5 +91,7 @@ def descend(
         else:
             objective(point, gradient)
             return point if taken else None
+        # A fall as steep as the slope promised means no curvature: L-BFGS learns nothing there.
+        stretch = min(4 * stretch, 1e3) if value - reached > 0.95 * promise else 1.0
         value = reached
     return trial

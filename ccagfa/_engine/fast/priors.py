@@ -14,8 +14,8 @@ from ccagfa._engine.posterior import LowRank
 from ccagfa._engine.rotation import FREE_ALPHA
 from ccagfa._engine.settings import RIDGE
 
-_GROWTH = 30.0
-_STEPS = 10
+_STEPS = 10  # of U and V in an iteration
+_FIRST_STEPS, _FIRST_ENOUGH = 100, 0.01
 
 
 @dataclass(slots=True)
@@ -27,9 +27,9 @@ class FreePrior:
     model = None
     held_alpha = FREE_ALPHA
 
-    def leap(self, sq: Floats, enough: float) -> "FreePrior":
+    def leap(self, sq: Floats, enough: float, ceiling: Floats) -> "FreePrior":
         """The prior that the evidence favours; the bound may yet refuse it."""
-        return FreePrior(best_alpha(sq, self.alpha, _GROWTH), self.precisions)
+        return FreePrior(best_alpha(sq, self.alpha, ceiling), self.precisions)
 
     def settle(self, w2: Floats) -> tuple["FreePrior", float]:
         """A prior that is no worse for this q(W), and its term of the bound."""
@@ -58,19 +58,25 @@ class LowRankPrior:
 
     @classmethod
     def near(cls, sq: Floats, sizes: Ints, rank: int) -> "LowRankPrior":
+        """A first model for this evidence."""
         model = low_rank.initial_model(sq, sizes, rank)
-        return cls(np.exp(model.log_alpha()), model, sizes).leap(sq, 1e-2, 100)
+        return cls(np.exp(model.log_alpha()), model, sizes)._descend(
+            sq, _FIRST_ENOUGH, _FIRST_STEPS
+        )
 
     @property
     def held_alpha(self) -> Floats:
         return self.alpha
 
-    def leap(self, sq: Floats, enough: float, steps: int = _STEPS) -> "LowRankPrior":
+    def leap(self, sq: Floats, enough: float, ceiling: Floats) -> "LowRankPrior":
+        return self._descend(sq, enough, _STEPS)  # the ridge serves as the ceiling
+
+    def _descend(self, sq: Floats, enough: float, steps: int) -> "LowRankPrior":
         M, K = self.alpha.shape
         start, alpha = self.model.flatten(), np.empty((M, K))
         objective = partial(low_rank.collapsed_objective, self.sizes, sq, alpha)
         root = partial(low_rank.inverse_root, self.sizes, sq, alpha, start)
-        x = descend(objective, start, root, np.arange(len(start)), steps, enough, 1.0)
+        x = descend(objective, start, root, np.arange(len(start)), steps, enough, largest=1.0)
         return self if x is None else LowRankPrior(alpha, LowRank.unflatten(x, M, K), self.sizes)
 
     def settle(self, w2: Floats) -> tuple["LowRankPrior", float]:

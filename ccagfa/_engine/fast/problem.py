@@ -72,7 +72,7 @@ def prepare(
 def prepare_cross_products(
     gram: Floats, sizes: Ints, n_samples: int, *, feature_noise: bool = False
 ) -> Problem:
-    """For complete data known only by `gram`, the (D, D) product `Yᵀ Y` of their centred columns."""
+    """For complete data known only by `gram`, the (D, D) `Yᵀ Y` of their centred columns."""
     sizes = np.array(sizes)
     sums, units = _group_variances(gram.diagonal() / (n_samples - 1), sizes)
     Y = gram_root(gram / units / units[:, None])

@@ -13,6 +13,9 @@ from ccagfa._arrays import Floats, Ints
 from ccagfa._jit import kernel
 
 OFF = 1e6  # alpha / s of an inactive pair; it costs the bound D / OFF
+# Nats that a factor must earn in each group that uses it, at full rank. A free alpha overfits by
+# about this much, and over many groups that alone would keep factors of pure noise.
+GROUP_CHARGE = 1.0
 
 
 @kernel
@@ -29,14 +32,15 @@ def evidence(sizes: Ints, alpha: Floats, squares: Floats, variances: Floats) -> 
 
 
 @kernel
-def best_alpha(sq: Floats, alpha: Floats, growth: float) -> Floats:
-    """Each alpha's own optimum, rising by at most a factor of `growth`."""
+def best_alpha(sq: Floats, alpha: Floats, ceiling: Floats) -> Floats:
+    """Each alpha's own optimum, though none rises beyond its group's `ceiling` times s."""
     M, K = alpha.shape
     out = np.empty((M, K))
     for m in range(M):
         for k in range(K):
             s, q = sq[0, m, k], sq[1, m, k]
-            out[m, k] = min(s / max(q / s - 1, 1 / OFF), max(alpha[m, k] * growth, s))
+            best = s / max(q / s - 1, 1 / OFF)
+            out[m, k] = min(best, max(alpha[m, k], s * ceiling[m]))
     return out
 
 
@@ -51,7 +55,10 @@ def factor_gains(
     n_samples: int,
     group_charge: float,
 ) -> Floats:
-    """(K,) at most how far the bound would fall without each factor, alpha's own prior aside."""
+    """(K,) how far the bound would fall without each factor, less the charges.
+
+    The other loadings adapt; the other factors do not. Alpha's vague prior is left out.
+    """
     M, K = alpha.shape
     gains = np.empty(K)
     for k in range(K):

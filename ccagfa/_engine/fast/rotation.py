@@ -16,12 +16,13 @@ from ccagfa._engine.rotation import rotation_objective
 from ccagfa._engine.threads import Workers
 from ccagfa._jit import kernel
 
-_FLATTEST = 0.03  # least curvature, as a share of N: factors in the same groups leave none
+# The least curvature assumed, as a share of min(N, D). Two factors in the same groups have none.
+_FLATTEST = 0.01
 
 
 @kernel
 def _inverse_root(
-    sizes: Ints, alpha: Floats, w2: Floats, ZZ: Floats, n_samples: int, excess: float
+    sizes: Ints, alpha: Floats, w2: Floats, ZZ: Floats, n_samples: int, excess: float, floor: float
 ) -> Floats:
     """(2, K²) P with `P Pᵀ` the inverse Hessian: each entry's own and its mirror's coefficient."""
     M, K = w2.shape
@@ -30,7 +31,6 @@ def _inverse_root(
         for k in range(K):
             weights[m, k] = alpha[m, k] if len(alpha) else sizes[m] / w2[m, k]
     gemm(1.0, w2, TRANSPOSED, weights, PLAIN, 0.0, h)
-    floor = _FLATTEST * n_samples
     for j in range(K):
         curvature = 3 * ZZ[j, j] + excess + (h[j, j] if len(alpha) else -h[j, j])
         P[0, j * K + j] = 1 / math.sqrt(max(curvature, float(n_samples)))
@@ -67,6 +67,15 @@ def improve_rotation(
     w2 = np.empty((M, K))
     objective = rotation_objective(WW, sizes, alpha, ZZ, excess, w2, workers)
     identity, mirror = _identity_and_mirror(K)
-    root = partial(_inverse_root, sizes, alpha, w2, ZZ, n_samples, excess)
+    root = partial(
+        _inverse_root,
+        sizes,
+        alpha,
+        w2,
+        ZZ,
+        n_samples,
+        excess,
+        _FLATTEST * min(n_samples, excess + n_samples),
+    )
     x = descend(objective, identity, root, mirror, steps, enough)
     return None if x is None else (x.reshape(K, K), w2)

@@ -12,7 +12,7 @@ from ccagfa._engine.fast.sweep import Sweeper
 from ccagfa._engine.fast.warm_up import warm_up
 from ccagfa._engine.settings import VAGUE
 
-_ROUGH_TOL = 0.1  # nats a factor: close enough to see what is left to explain
+_ROUGH_TOL = 0.01  # close enough to see what is left to explain
 _VAGUE_CHARGE = math.lgamma(VAGUE.shape)  # 32 nats for every pair at full rank, used or not
 
 

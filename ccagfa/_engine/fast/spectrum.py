@@ -39,8 +39,8 @@ def noise_edge(n_rows: float, n_columns: float) -> float:
 
 
 @kernel
-def count_signals(values: Floats, n_rows: int, n_columns: int) -> tuple[int, float]:
-    """How many components exceed the edge of the noise that they leave, and that noise's variance."""
+def count_signals(values: Floats, n_rows: int, n_columns: int) -> int:
+    """How many components exceed the edge of the noise that they leave."""
     rest = 0.0
     for value in values:
         rest += value
@@ -51,7 +51,7 @@ def count_signals(values: Floats, n_rows: int, n_columns: int) -> tuple[int, flo
         edge = (math.sqrt(rows) + math.sqrt(columns)) ** 2
         edge = variance * max(edge, _UNEVEN_NOISE * max(rows, columns))
         if min(rows, columns) == 1 or values[count] <= edge:
-            return count, variance
+            return count
         rest -= values[count]
         count += 1
 

@@ -6,6 +6,7 @@ from ccagfa._arrays import Floats
 from ccagfa._engine.fast.spectrum import Spectrum, count_signals
 from ccagfa._engine.state import Likelihood
 
+_ROUNDS = 2  # the first weights each group by its variance, the second by its noise
 _LEAST_NOISE = 0.02  # of a group's variance: a group that the components absorb must not run away
 
 
@@ -17,9 +18,9 @@ def principal_start(data: Likelihood, limit: int) -> tuple[Floats, Floats]:
     starts, widths = data.starts[:-1], np.diff(data.starts)
     totals = np.add.reduceat(np.einsum("ij,ij->i", R, R), starts)
     noise = np.ones(len(totals))
-    for _ in range(2):
+    for _ in range(_ROUNDS):
         spectrum = Spectrum(R / np.repeat(np.sqrt(noise), widths)[:, None])
-        K = min(count_signals(spectrum.values, N - 1, D)[0], limit)
+        K = min(count_signals(spectrum.values, N - 1, D), limit)
         Z = spectrum.directions(K)
         explained = np.add.reduceat(np.square(R.dot(Z)).sum(axis=1), starts)
         noise = (1 - explained / totals) * (N - 1) * D / ((N - 1 - K) * (D - K))

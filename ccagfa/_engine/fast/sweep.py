@@ -7,8 +7,9 @@ import numpy as np
 from ccagfa._arrays import Floats
 from ccagfa._engine.bound import Noise, gaussian_terms
 from ccagfa._engine.fast.priors import Prior
-from ccagfa._engine.fast.relevance import evidence, factor_gains
+from ccagfa._engine.fast.relevance import GROUP_CHARGE, evidence, factor_gains
 from ccagfa._engine.fast.rotation import improve_rotation
+from ccagfa._engine.fast.turns import turn_pairs
 from ccagfa._engine.kernels.general_inverse import invert
 from ccagfa._engine.settings import VAGUE
 from ccagfa._engine.state import Factors, Likelihood, Loadings
@@ -48,30 +49,29 @@ class Sweeper:
         """(K,) what each factor adds to the bound."""
         factors, data = state.factors, self.data
         own = state.prior.alpha, loadings.squares, loadings.variances
-        charge = 0.0 if state.prior.model is None else 0.0
+        charge = GROUP_CHARGE if state.prior.model is None else 0.0
         precision = factors.cov.copy()
         invert(precision)
         gains = factor_gains(data.sizes, *own, factors.ZZ, precision, data.n_samples, charge)
         return gains - state.prior.costs()
 
-    def complete(self, state: State, loadings: Loadings, rotations: int, enough: float) -> State:
+    def complete(
+        self, state: State, loadings: Loadings, rotations: int, enough: float, turn: bool = False
+    ) -> State:
         """Update q(Z), rotate, and update alpha and tau. None of these lowers the bound."""
         data, prior, N = self.data, state.prior, self.data.n_samples
         factors = data.update_factors(loadings, state.tau, self.workers)
         tau, noise_term = self.noise.fit(data.residuals(loadings, factors))
         WW = second_moments(data.starts, data.sizes, loadings.W, loadings.cov)
+        turns, ZZ = np.eye(state.n_factors), factors.ZZ
+        if turn:
+            turn_pairs(WW, data.sizes, turns)
+            ZZ = turns.T.dot(ZZ).dot(turns)
         found = improve_rotation(
-            WW,
-            data.sizes,
-            prior.held_alpha,
-            factors.ZZ,
-            N,
-            self._excess,
-            rotations,
-            enough,
-            self.workers,
+            WW, data.sizes, prior.held_alpha, ZZ, N, self._excess, rotations, enough, self.workers
         )
         Q, w2 = found or (np.eye(state.n_factors), WW.diagonal(0, 1, 2).copy())
+        Q = turns.dot(Q)
         log_det_Q = invert(Q)
         if prior.model is not None:  # a held alpha resists a change of scale that v_mu can absorb
             scale = np.sqrt((Q.dot(factors.ZZ) * Q).sum(axis=1) / N)

@@ -10,7 +10,9 @@ from ccagfa._engine.fast.priors import FreePrior, LowRankPrior
 from ccagfa._engine.fast.sweep import State, Sweeper
 from ccagfa._engine.settings import VAGUE
 
-_ROTATION_STEPS = 30
+_ROTATION_STEPS = 20
+_PASSES = 4  # at full rank. Further passes leave a low-rank model in a worse optimum.
+_LEAST_STEP_GAIN, _LEAST_PASS_GAIN = 0.001, 1.0  # nats a factor
 _UNCERTAINTY = 0.01  # the first guess at each factor's posterior variance
 
 
@@ -21,8 +23,13 @@ def warm_up(sweeper: Sweeper, directions: Floats, tau: Floats, rank: int | None)
     Z = directions * math.sqrt((1 - _UNCERTAINTY) * N)
     prior = FreePrior(np.ones((len(data.sizes), K)), Precisions(data.sizes, VAGUE))
     state = State(data.factors_from(Z, _UNCERTAINTY * np.eye(K)), tau, prior)
-    for _ in range(1):
-        state = sweeper.complete(state, sweeper.loadings(state), _ROTATION_STEPS, 0.1)
+    for _ in range(_PASSES if rank is None else 1):
+        before = state.bound
+        state = sweeper.complete(
+            state, sweeper.loadings(state), _ROTATION_STEPS, _LEAST_STEP_GAIN * K, turn=True
+        )
+        if state.bound - before < _LEAST_PASS_GAIN * K:
+            break
     if rank is None:
         return state
     sq = sweeper.evidence(state, sweeper.loadings(state))
