@@ -12,7 +12,7 @@ from ccagfa._files.formats import file_format
 from ccagfa._files.groups import read_groups
 from ccagfa._files.labels import read_labels
 from ccagfa._files.messages import shown
-from ccagfa._files.sources import file_stem, is_labels_file, list_files
+from ccagfa._files.sources import file_stem, is_labels_file, list_files, system_text
 from ccagfa._groups.alignment import only_counts
 from ccagfa._groups.wording import counted
 
@@ -34,7 +34,7 @@ def find_sources(items: Sequence[str], args: Namespace) -> Sources:
     for item in items:
         name, _, rest = item.partition("=")
         if name and rest and not Path(item).exists() and Path(name).name == name:
-            files.append((name, Path(rest).expanduser()))
+            files.append((system_text(name), Path(rest).expanduser()))
         else:
             files += [(None, path) for path in list_files([item])]
     others = {path.resolve() for path in side_files(args)}

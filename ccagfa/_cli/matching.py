@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ccagfa._files.messages import listed, shown
+from ccagfa._files.sources import system_text
 from ccagfa._groups.alignment import only_counts
 from ccagfa._groups.names import Names
 
@@ -44,7 +45,7 @@ def match_tables(
 
 def group_named(text: str, names: Names) -> Hashable:
     for label in names.group_labels():
-        if str(label) == text:
+        if str(label) == system_text(text):
             return label
     raise ValueError(f"the model has no group {shown(text)}, only {listed(names.group_labels())}")
 

@@ -1,5 +1,6 @@
 """`ccagfa predict`."""
 
+import os
 import re
 from argparse import Namespace
 from collections.abc import Hashable, Iterable
@@ -81,7 +82,7 @@ def _file_names(stems: Iterable[str]) -> list[str]:
         stem = re.sub(r"[^\w.-]+", "_", stem)[:60]
         while stem.casefold() in names:
             stem += "_"
-        names[stem.casefold()] = f"{stem}.csv"
+        names[stem.casefold()] = os.fsdecode(f"{stem}.csv".encode())  # even in an ASCII locale
     return list(names.values())
 
 

@@ -35,7 +35,12 @@ def list_files(sources: Iterable[PathLike]) -> list[Path]:
 
 def file_stem(path: Path) -> str:
     """The file's name without its extensions: `mrna` for `mrna.csv.gz`."""
-    return _uncompressed(path).stem
+    return system_text(_uncompressed(path).stem)
+
+
+def system_text(text: str) -> str:
+    """A file name or argument as real text: in an ASCII locale it arrives as escaped bytes."""
+    return text.encode(errors="surrogateescape").decode(errors="backslashreplace")
 
 
 def is_labels_file(path: Path) -> bool:

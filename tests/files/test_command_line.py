@@ -1,5 +1,6 @@
 """The `ccagfa` command, run in this process except where the process is the point."""
 
+import os
 import re
 import shlex
 import shutil
@@ -257,6 +258,14 @@ def test_interruption_leaves_the_earlier_results(run, monkeypatch):
     assert {path: path.read_bytes() for path in Path("fit").iterdir()} == before
     run(f"{FIT} --standardize --force")
     assert load("fit/model.npz").standardize
+
+
+def test_names_beyond_ascii_in_an_ascii_locale(run):
+    run("fit β=train/genes.csv train/lipids.csv --out fit")
+    locale = {"LC_ALL": "C", "PYTHONUTF8": "0", "PYTHONCOERCECLOCALE": "0"}
+    command = [sys.executable, *shlex.split("-m ccagfa predict fit new/lipids.csv --target β -o p")]
+    subprocess.run(command, env=os.environ | locale, capture_output=True, check=True)
+    assert table("p/predicted_β.csv").shape == (8, 6)
 
 
 def test_examples_in_the_help_parse():
