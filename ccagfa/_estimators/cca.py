@@ -12,8 +12,7 @@ from ccagfa._arrays import Flags, Ints
 from ccagfa._estimators.gfa import GroupFactorAnalysis
 from ccagfa._estimators.state import FittedState
 from ccagfa._estimators.training import Training
-from ccagfa._files.annotated import is_mudata
-from ccagfa._groups.collect import is_collection, one_table
+from ccagfa._groups.collect import is_one_table, one_table
 from ccagfa._groups.groups import Groups
 from ccagfa._groups.new_data import NewData
 from ccagfa._groups.table import is_pandas
@@ -59,10 +58,10 @@ class BayesianCCA(GroupFactorAnalysis):
         return super().predict(X, target, return_std)
 
     def _pairs(self, X: Any, y: Any) -> bool:
-        return y is not None and self.groups is None and _is_one_table(X)
+        return y is not None and self.groups is None and is_one_table(X)
 
     def _is_first_group(self, X: Any) -> bool:
-        return self._state.second_group_is_y and _is_one_table(X)
+        return self._state.second_group_is_y and is_one_table(X)
 
     def _collect(self, X: Any, y: Any = None) -> Groups:
         if self._pairs(X, y):
@@ -117,10 +116,6 @@ class BayesianCCA(GroupFactorAnalysis):
         private = [np.flatnonzero(own) for own in self._active & ~self._active[::-1]]
         groups = self._state.schema.names.groups
         return private if groups is None else dict(zip(groups, private, strict=True))
-
-
-def _is_one_table(X: Any) -> bool:
-    return not (is_collection(X) or is_mudata(X))
 
 
 def _checked_table(X: Any) -> Any:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ccagfa._engine import fast
-from ccagfa._engine.posterior import Fit, Posterior
+from ccagfa._engine.posterior import DivergenceError, Fit, Posterior
 from ccagfa._engine.settings import FastSettings
 from ccagfa._estimators.notes import fit_notes
 from ccagfa._estimators.options import Options
@@ -21,20 +21,20 @@ from ccagfa._summaries.variance import factor_shares
 
 
 def fit_state(training: Training, options: Options, resources: Resources) -> FittedState:
-    """Fit with the restarts spread over the resources."""
+    """Fit with the restarts spread over the resources, and counted by their monitor."""
     if options.solver == "r":
-        return _best_of(r_restarts(training, options, resources), training, options)
-    starts = _starts(options)
-    return _best_of(
-        run_tasks(_fit_start, training, starts, resources, training.n_bytes), training, options
-    )
+        fits = resources.monitor.counting(r_restarts(training, options, resources), options.n_init)
+    else:
+        fits = run_tasks(_fit_start, training, _starts(options), resources, training.n_bytes)
+    return _best_of(fits, training, options)
 
 
 def fit_state_in_task(training: Training, options: Options, resources: Resources) -> FittedState:
     """The same result with the restarts in a row, for a fit that is itself one task of many."""
     if options.solver == "r":
-        return fit_state(training, options, resources)
-    fits = (_fit_start(training, settings, resources) for settings in _starts(options))
+        fits = r_restarts(training, options, resources)
+    else:
+        fits = (_fit_start(training, settings, resources) for settings in _starts(options))
     return _best_of(fits, training, options)
 
 
@@ -53,7 +53,14 @@ def _fit_start(training: Training, settings: FastSettings, resources: Resources)
 
 
 def _best_of(fits: Iterable[Fit], training: Training, options: Options) -> FittedState:
-    best, others, traces = _compare(fits)
+    try:
+        best, others, traces = _compare(fits)
+    except DivergenceError as error:
+        remedy = 'solver="fast"' if options.solver == "r" else "standardize=True"
+        raise DivergenceError(
+            f"the fit diverged: {error}. Look for extreme values, and for groups or columns that "
+            f"are copies of each other, or try {remedy}."
+        ) from None
     posterior, schema = best.posterior, training.schema
     if options.solver == "r":  # R's Z carries added noise, and lags half an iteration behind W
         posterior = replace(posterior, Z=infer_factors(posterior, training.problem)[0])

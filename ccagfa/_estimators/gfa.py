@@ -20,7 +20,7 @@ from ccagfa._estimators.parallel import Resources
 from ccagfa._estimators.rank_sweep import best_state
 from ccagfa._estimators.state import FittedState
 from ccagfa._estimators.training import Training, prepare_training
-from ccagfa._groups.collect import collect_groups
+from ccagfa._groups.collect import collect_groups, is_one_table
 from ccagfa._groups.groups import Groups
 from ccagfa._groups.layout import Layout
 from ccagfa._groups.new_data import NewData
@@ -162,6 +162,9 @@ class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
             are read in chunks.
         y : ignored
         """
+        if self.groups is None and is_one_table(X) and getattr(y, "shape", ())[1:] > (1,):
+            message = "y is ignored. To fit it as a second group, pass [X, y], or use BayesianCCA."
+            warn_of([message], stacklevel=2)
         return self._fit(X, y, quiet=False)
 
     def _fit(
@@ -172,7 +175,7 @@ class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
         check: Callable[[], object] | None = None,
         quiet: bool = True,
     ) -> Self:
-        """`fit`, by default with no output. `check` runs each iteration; it may raise to cancel."""
+        """`fit`, by default silently. `check` runs each iteration; it may raise to cancel."""
         self._validate_params()
         data, options = self._collect(X, y), options_of(self)
         with Monitor(False if quiet else self.verbose, check, type(self).__name__) as monitor:
@@ -192,7 +195,7 @@ class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
         return self
 
     def _validate_params(self) -> None:
-        """scikit-learn's own takes a tenth of a small fit, so it is asked only to word a refusal."""
+        """scikit-learn's own takes a tenth of a small fit, so it only words the refusals."""
         kind: Any = type(self)
         for name, constraints in _constraints_of(kind).items():
             if not any(

@@ -3,10 +3,11 @@
 import sys
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import Any, TypeVar
 
+_Result = TypeVar("_Result")
 _SECONDS_BEFORE_BAR = 2.0
 _SECONDS_BETWEEN_DRAWS = 0.1
 _ONE_FIT = "{desc}: {elapsed}{postfix}"
@@ -53,19 +54,20 @@ class Monitor:
         """Make every running fit raise at its next iteration."""
         self._stopped = True
 
-    def expect(self, n_fits: int) -> None:
-        self._total += n_fits
-
     def iteration(self, number: int, bound: float, n_factors: int) -> None:
         self._raise_if_cancelled()
         if time.time() >= self._next_draw:
             self._draw(f"iteration {number}, {n_factors} factors, bound {bound:,.1f}")
 
-    def fit_done(self) -> None:
-        self._done += 1
-        self._raise_if_cancelled()
-        if self._done < self._total and time.time() >= self._next_draw:
-            self._draw(None)
+    def counting(self, fits: Iterable[_Result], n_fits: int) -> Iterator[_Result]:
+        """The same fits, with the bar advancing as each arrives."""
+        self._total += n_fits
+        for fit in fits:
+            self._done += 1
+            self._raise_if_cancelled()
+            if self._done < self._total and time.time() >= self._next_draw:
+                self._draw(None)
+            yield fit
 
     def _raise_if_cancelled(self) -> None:
         if self._stopped:

@@ -1,7 +1,7 @@
 """Independent fits, on threads or on whichever backend joblib has been given."""
 
-from collections.abc import Callable, Generator, Sequence
-from contextlib import closing, suppress
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple, TypeVar
 
 from joblib import Parallel, delayed
@@ -34,47 +34,52 @@ def run_tasks(
     resources: Resources,
     bytes_each: int,
 ) -> Generator[_Result, None, None]:
-    """Yield `function(data, task, resources)` for each task, in order.
-
-    `data` is an argument of its own, the same object in every call, so that Dask sends it once.
-    """
+    """Yield each `function(data, task, resources)`, in order. A cluster gets `data` once."""
     monitor = resources.monitor
-    monitor.expect(len(tasks))
-    with closing(_results(function, data, tasks, resources, bytes_each)) as results:
-        for result in results:
-            monitor.fit_done()
-            yield result
-
-
-def _results(
-    function: Callable[[Any, Any, Resources], _Result],
-    data: Any,
-    tasks: Sequence[Any],
-    resources: Resources,
-    bytes_each: int,
-) -> Generator[_Result, None, None]:
     if len(tasks) == 1:
-        yield function(data, tasks[0], resources)
+        yield from monitor.counting((function(data, task, resources) for task in tasks), 1)
         return
-    backend, configured = get_active_backend(prefer="threads")
-    local = getattr(backend, "supports_sharedmem", False)
-    n_jobs, n_threads = resources.n_jobs or configured or -1, 1
-    if local:
-        n_jobs = how_many_fit(bytes_each, min(resources.n_threads, len(tasks)))
-        n_threads = resources.n_threads // n_jobs
-    share = Resources(resources.monitor, n_threads)
-    streams = getattr(backend, "supports_return_generator", False)
-    parallel = Parallel(n_jobs, prefer="threads", return_as="generator" if streams else "list")
-    results = parallel(delayed(_run)(function, data, task, share) for task in tasks)
+    parallel, data, n_threads, local = _plan(data, len(tasks), resources, bytes_each)
+    share = Resources(monitor, n_threads)
+    results: Iterable[_Result] = ()
     try:
-        for result in results:  # noqa: UP028  (`yield from` would close it before it is drained)
-            yield result
+        results = parallel(delayed(_run)(function, data, task, share) for task in tasks)
+        yield from monitor.counting(results, len(tasks))
     except BaseException:  # Ctrl-C, a failed task or a reader who has left: threads must not go on
-        resources.monitor.stop()
+        monitor.stop()
         if local:
             with suppress(Exception):
                 list(results)
         raise
+
+
+def _plan(
+    data: Any, n_tasks: int, resources: Resources, bytes_each: int
+) -> tuple[Parallel, Any, int, bool]:
+    """The pool, the data as it takes them, a task's threads, and whether tasks are threads."""
+    backend, configured = get_active_backend(prefer="threads")
+    local = getattr(backend, "supports_sharedmem", False)
+    n_jobs, n_threads = resources.n_jobs or configured or -1, 1
+    if local:
+        n_jobs = how_many_fit(bytes_each, min(resources.n_threads, n_tasks))
+        n_threads = resources.n_threads // n_jobs
+    elif type(backend).__name__ == "DaskDistributedBackend":
+        data = _on_cluster(data, backend.client)
+    streams = getattr(backend, "supports_return_generator", False)
+    parallel = Parallel(n_jobs, prefer="threads", return_as="generator" if streams else "list")
+    return parallel, data, n_threads, local
+
+
+def _on_cluster(data: Any, client: Any) -> Any:
+    """A future of the data. joblib would scatter them, and lose them with the worker they are on.
+
+    As the result of a task they are sent once, and the scheduler can make them again.
+    """
+    import cloudpickle
+    import dask
+
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 PB"}):
+        return client.submit(cloudpickle.loads, cloudpickle.dumps(data), pure=False)
 
 
 def _run(function: Callable[..., _Result], data: Any, task: Any, resources: Resources) -> _Result:

@@ -1,6 +1,6 @@
 """`solver="r"`: GFAexperiment's restarts, on a random stream of their own."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -19,17 +19,19 @@ from ccagfa._groups.statistics import column_statistics
 from ccagfa._summaries.active import active_flags
 
 
-def r_restarts(training: Training, options: Options, resources: Resources) -> Iterable[Fit]:
+def r_restarts(training: Training, options: Options, resources: Resources) -> Iterator[Fit]:
     """The fits in order. They cannot overlap: each takes the stream where the last one left it."""
     data = Groups(tuple(training.problem), training.schema.kept_names())
     variances = _group_variances(data)
     if options.max_factors is not None:
-        return _experiment(data, variances, options.max_factors, options, resources)
+        yield from _experiment(data, variances, options.max_factors, options, resources)
+        return
     n_factors = min(FIRST_R_FACTORS, _most_factors(data))
     while True:
         fits = list(_experiment(data, variances, n_factors, options, resources))
         if not max(fits, key=lambda fit: fit.posterior.bounds[-1]).needs_more_factors:
-            return fits
+            yield from fits
+            return
         n_factors = min(2 * n_factors, _most_factors(data))
 
 

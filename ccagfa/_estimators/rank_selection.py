@@ -53,6 +53,7 @@ class RankSelection:
     rank: Rank
     cv_rank: Rank | None
     elbow_rank: Rank | None
+    _notes: tuple[str, ...] = ()  # on the choice itself
 
     @property
     def model(self) -> GroupFactorAnalysis:
@@ -158,7 +159,8 @@ def sweep_ranks(
             models[trial.rank] = model._finish(trial.state, data, training)
             yield _selection(trials, dict(models))
     if not quiet:
-        warn_of(notes_on_choice(trials)[len(training.notes) :], stacklevel=3)
+        of_fit = choose(trials).state.notes[len(training.notes) :]
+        warn_of((*of_fit, *notes_on_choice(trials)), stacklevel=3)
 
 
 def _template(estimator: GroupFactorAnalysis | None) -> GroupFactorAnalysis:
@@ -178,4 +180,5 @@ def _selection(trials: list[Trial], models: dict[Rank, GroupFactorAnalysis]) -> 
         choose(trials).rank,
         None if by_cv is None else by_cv.rank,
         None if by_elbow is None else by_elbow.rank,
+        notes_on_choice(trials),
     )

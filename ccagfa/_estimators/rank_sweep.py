@@ -55,9 +55,6 @@ class _Shared:
     data: Groups | None = None  # these two only where there are folds
     weights: Floats | None = None
 
-    def __sizeof__(self) -> int:
-        return self.training.__sizeof__()
-
 
 def candidate_ranks(
     ranks: Iterable[Any] | None, n_groups: int, options: Options, with_full: bool
@@ -144,17 +141,15 @@ def score_columns(trials: list[Trial]) -> dict[str, Floats]:
 
 
 def notes_on_choice(trials: list[Trial]) -> tuple[str, ...]:
-    """The chosen fit's notes, and any on the choice itself."""
     chosen = choose(trials)
     p = chosen.state.posterior
     highest = max((trial.size for trial in trials if trial.rank != "full"), default=None)
     if len(trials) > 2 and chosen.size == highest and chosen.size + 1 < min(p.alpha.shape):
         return (
-            *chosen.state.notes,
             f"Rank {chosen.rank} is the highest low rank that was tried, and a higher one may be "
             "better. Give select_rank more ranks.",
         )
-    return chosen.state.notes
+    return ()
 
 
 def best_state(
@@ -164,5 +159,6 @@ def best_state(
     ranks = candidate_ranks(None, len(data.arrays), options, with_full=True)
     cv = min(DEFAULT_FOLDS, data.n_samples) if data.n_samples > 2 else None
     trials = list(sweep(data, training, options, ranks, cv, resources))
-    scores, notes = score_columns(trials), notes_on_choice(trials)
-    return replace(choose(trials).state, rank_scores=scores, notes=notes)
+    state = choose(trials).state
+    notes = (*state.notes, *notes_on_choice(trials))
+    return replace(state, rank_scores=score_columns(trials), notes=notes)

@@ -40,10 +40,6 @@ class Training:
         assert self.arrays is not None
         return [self.schema.to_model_units(m, Y) for m, Y in enumerate(self.arrays)]
 
-    def __sizeof__(self) -> int:
-        """Dask sends an argument once, and not with every task, only if it looks large."""
-        return self.n_bytes + 2**10
-
 
 def prepare_training(data: Groups, options: Options, n_threads: int) -> Training:
     require_two_samples(data)

@@ -1,12 +1,12 @@
 """Training data, in any accepted form, as validated groups."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, ValuesView
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ccagfa._files.annotated import from_annotated
+from ccagfa._files.annotated import from_annotated, is_mudata
 from ccagfa._groups.alignment import pair_by_label, pair_by_position, require_unique
 from ccagfa._groups.groups import Groups
 from ccagfa._groups.memory import require_memory
@@ -61,9 +61,13 @@ def is_collection(X: object) -> bool:
     """Whether `X` is several tables. A list of lists of numbers is one table, row by row."""
     if isinstance(X, Mapping):
         return not hasattr(X, "toarray")  # a sparse DOK matrix is a dict too
-    if not isinstance(X, list | tuple):
+    if not isinstance(X, list | tuple | ValuesView):
         return False
     return not X or any(map(_is_group, X))
+
+
+def is_one_table(X: object) -> bool:
+    return not (is_collection(X) or is_mudata(X))
 
 
 def _is_group(entry: object) -> bool:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ccagfa._arrays import Floats
+from ccagfa._arrays import Floats, Ints
 from ccagfa._files.annotated import from_annotated
 from ccagfa._groups.alignment import only_counts, pair_by_label, require_unique
 from ccagfa._groups.checks import require_finite
@@ -75,20 +75,25 @@ def _cut(X: Any, schema: Schema, wanted: list[int], model: str) -> dict[int, Any
     else:
         whole = one_table(X, keep_lazy=True)
         header, width = whole.features, whole.values.shape[1]
-    if header is None or only_counts(header) or schema.header in (None, list(header)):
-        columns = _columns_by_position(schema, wanted, width, model)
-    else:
+    by_name = _go_by_name(schema.header, header)
+    if by_name:
         columns = _columns_by_name(schema, wanted, list(header))
+    else:
+        columns = _columns_by_position(schema, wanted, width, model)
     if isinstance(whole, Table):
-        return {m: _unnamed_if_counted(take_columns(whole, c), header) for m, c in columns.items()}
-    return {
-        m: _unnamed_if_counted(as_table(whole.iloc[:, c], schema.group(m)), header)
-        for m, c in columns.items()
-    }
+        tables = {m: take_columns(whole, part) for m, part in columns.items()}
+    else:
+        tables = {m: as_table(whole.iloc[:, c], schema.group(m)) for m, c in columns.items()}
+    return tables if by_name else {m: t._replace(features=None) for m, t in tables.items()}
 
 
-def _unnamed_if_counted(table: Table, header: Any) -> Table:
-    return table._replace(features=None) if only_counts(header) else table
+def _go_by_name(known: Any, given: Any) -> bool:
+    """Whether two headers call for matching by name. pandas' 0, 1, 2... may be no names at all."""
+    if known is None or given is None or (known := list(known)) == (given := list(given)):
+        return False
+    if known == list(range(len(known))) or given == list(range(len(given))):
+        return set(known) == set(given)
+    return True
 
 
 def _columns_by_position(
@@ -142,8 +147,8 @@ def _is_row(vector: Any, features: Any) -> bool:
 def _in_training_order(entry: Any, m: int, schema: Schema) -> Table:
     size, features, group = int(schema.sizes[m]), schema.names.features[m], schema.group(m)
     table = entry if isinstance(entry, Table) else _convert(entry, size, features, group)
-    if _are_names(features) and _are_names(table.features):
-        return _by_name(table, features, group)
+    if _go_by_name(features, table.features):
+        return take_columns(table, _positions(features, table.features, group))
     rows, width = table.values.shape
     if width != size:
         hint = " It looks transposed: samples belong in rows." if rows == size else ""
@@ -156,19 +161,13 @@ def _in_training_order(entry: Any, m: int, schema: Schema) -> Table:
 def _convert(entry: Any, size: int, features: Any, group: str) -> Table:
     if size > 1 and getattr(entry, "shape", None) == (size,):  # one sample
         entry = entry.to_frame().T if is_pandas(entry) else entry[None]
-    if is_pandas(entry) and entry.ndim == 2 and _are_names(features) and entry.shape[1] > size:
-        entry = entry.loc[:, entry.columns.isin(features)] if _are_names(entry.columns) else entry
+    if is_pandas(entry) and entry.ndim == 2 and _go_by_name(features, entry.columns):
+        entry = entry.iloc[:, _positions(features, entry.columns, group)]  # the rest may be text
     return as_table(entry, group, keep_lazy=True)
 
 
-def _are_names(labels: Any) -> bool:
-    return labels is not None and not only_counts(labels)
-
-
-def _by_name(table: Table, features: Any, group: str) -> Table:
-    header = list(() if table.features is None else table.features)
-    if header == list(features):
-        return table
+def _positions(features: Any, header: Any, group: str) -> Ints:
+    """Where each training feature stands in the header."""
     require_unique(header, "feature names", group)
     position = {name: j for j, name in enumerate(header)}
     if absent := [name for name in features if name not in position]:
@@ -176,4 +175,4 @@ def _by_name(table: Table, features: Any, group: str) -> Table:
             f"{group} lacks {counted(len(absent), 'column')} of the training data: "
             f"{listed(absent)}. Add them as NaN if they were not measured."
         )
-    return take_columns(table, np.array([position[name] for name in features]))
+    return np.array([position[name] for name in features])

@@ -137,3 +137,18 @@ def test_annotated_data_objects(labelled_model):
     for X in whole, whole.mod:
         assert_frame_equal(GroupFactorAnalysis().fit(X).factors_, labelled_model.factors_)
         assert_frame_equal(labelled_model.transform(X), labelled_model.factors_)
+
+
+def test_pandas_default_header_is_aligned_when_reordered_and_else_goes_by_position(plain_model):
+    data = [pd.DataFrame(Y) for Y in arrays()]
+    table = pd.DataFrame(np.hstack(arrays()))
+    by_list, by_table = (
+        GroupFactorAnalysis().fit(data),
+        GroupFactorAnalysis(groups=[8, 6, 5]).fit(table),
+    )
+    assert_close(by_list.transform([Y.iloc[:, ::-1] for Y in data]), plain_model.factors_)
+    assert_close(by_table.transform(table.iloc[:, ::-1]), plain_model.factors_)
+    for model in by_list, by_table:
+        for X in data, table:
+            assert_close(model.transform(X), plain_model.factors_)
+    assert_close(by_list.transform(frames().values()), plain_model.factors_)

@@ -8,7 +8,7 @@ import pytest
 from scipy import sparse
 
 from ccagfa import GroupFactorAnalysis
-from ccagfa._engine import fast
+from ccagfa._engine.bound import Noise
 from tests.estimators.synthetic import arrays, assert_close, frames, with_holes
 
 
@@ -211,12 +211,18 @@ def test_uneven_scales_are_warned_of_until_they_are_handled():
     assert GroupFactorAnalysis(noise="feature").fit(data).notes_ == []
 
 
-def test_a_failed_refit_leaves_the_model_as_it_was(monkeypatch):
-    model = GroupFactorAnalysis().fit(arrays())
+@pytest.mark.parametrize("solver", ["fast", "r"])
+def test_a_bound_that_is_not_finite_stops_the_fit_and_leaves_the_model(monkeypatch, solver):
+    model, reports = GroupFactorAnalysis(6, solver=solver, random_state=0).fit(arrays()), []
     before = model.transform(arrays())
-    monkeypatch.setattr(fast, "fit_fast", lambda *_: 1 / 0)
-    with pytest.raises(ZeroDivisionError):
-        model.fit(arrays(seed=1))
+
+    def spoil_the_bound():
+        reports.append(None)
+        monkeypatch.setattr(Noise, "term", lambda *_: np.nan)
+
+    with pytest.raises(FloatingPointError, match="diverged: the bound is not finite"):
+        model._fit(arrays(seed=1), check=spoil_the_bound)
+    assert len(reports) == 1
     np.testing.assert_array_equal(model.transform(arrays()), before)
 
 
@@ -225,7 +231,7 @@ def test_memory_is_linear_in_the_data(shape):
     rng = np.random.default_rng(0)
     z = rng.normal(size=(shape[0], 1))
     Ys = [rng.standard_normal(shape) + z * rng.uniform(1, 2, shape[1]) for _ in range(2)]
-    GroupFactorAnalysis(3).fit(arrays())  # compiling takes memory too
+    GroupFactorAnalysis().fit(arrays())  # compiling takes memory too
     tracemalloc.start()
     model = GroupFactorAnalysis(3).fit(Ys)
     model.predict(Ys, target=0)

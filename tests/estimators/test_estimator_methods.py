@@ -196,3 +196,8 @@ def test_cca_takes_x_and_y():
 def test_cca_needs_two_groups(X, count):
     with pytest.raises(ValueError, match=f"exactly two groups; got {count}"):
         BayesianCCA().fit(X)
+
+
+def test_a_second_table_is_not_ignored_in_silence():
+    with pytest.warns(UserWarning, match="y is ignored"):
+        GroupFactorAnalysis().fit(*arrays()[:2])

@@ -26,7 +26,7 @@ def case(request):
     def fit(X):
         return GroupFactorAnalysis(**settings).fit(X)
 
-    Ys = make(seed=seed)
+    Ys = [np.round(Y * 2**20) / 2**20 for Y in make(seed=seed)]  # so that adding 1e8 is exact
     return Ys, fit(Ys), fit
 
 

@@ -9,6 +9,7 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from ccagfa import GroupFactorAnalysis
+from ccagfa._engine import fast
 from ccagfa._estimators import monitor
 from tests.estimators.synthetic import arrays, many_groups
 
@@ -97,3 +98,10 @@ def test_ctrl_c_stops_every_thread(n_init):
         thread.join(60)
     assert next(calls) <= seen + 3  # at most the reports that were under way
     assert not hasattr(model, "factors_")
+
+
+@pytest.mark.filterwarnings("error")
+def test_warnings_on_the_data_come_before_the_wait(monkeypatch):
+    monkeypatch.setattr(fast, "fit_fast", lambda *_: pytest.fail("the fit began"))
+    with pytest.raises(UserWarning, match="scales differ"):
+        GroupFactorAnalysis().fit(arrays()[0] * np.logspace(0, 3, 8))
