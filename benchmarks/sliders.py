@@ -6,6 +6,7 @@ costs what it costs on a first visit. The browser's own painting is not included
 """
 
 import argparse
+import gc
 import statistics
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -13,9 +14,10 @@ from typing import Any, NamedTuple
 
 import ipywidgets
 import numpy as np
+from ccagfa_widgets import Playground, explore
+from ccagfa_widgets._threshold_charts import RULERS
 
 from benchmarks.workloads import WORKLOADS
-from ccagfa_widgets import Playground, explore
 
 TARGET_MS = 150
 
@@ -42,6 +44,7 @@ def answer_times(slider: Slider, clock: Callable[[], float]) -> list[float]:
     widget, times = slider.widget, []
     name = f"ccagfa-set-{slider.trait}"
     control = next(part for part in _descendants(widget) if name in part._dom_classes)
+    gc.collect()  # of what imports and fits left behind, which is not the slider's doing
     for position in slider.positions:
         if position == control.value:
             continue
@@ -65,9 +68,9 @@ def _explorer_sliders(workload_name: str) -> Iterator[Slider]:
     explorer = explore(groups, labels, ranks=ranks, cv=2, n_factors=workload.n_factors).wait()
     yield Slider("rank", explorer.ranks, "rank", [*ranks, ranks[-2]])
     thresholds, factors = explorer.thresholds, explorer.factors
-    yield Slider("threshold", thresholds, "threshold", [*np.geomspace(1e-7, 1, 29), 1e-3])
+    yield Slider("threshold", thresholds, "threshold", [*RULERS["trim"].stops(), 1e-3])
     yield Slider("rule", thresholds, "rule", ["alpha"])
-    yield Slider("largest alpha", thresholds, "max_alpha", [*np.geomspace(1e-3, 1e7, 21), 10])
+    yield Slider("largest alpha", thresholds, "max_alpha", [*RULERS["alpha"].stops(), 10.0])
     names = [f"factor{k + 1}" for k in range(explorer.trimmed.n_factors_)]
     yield Slider("factor", factors, "factor", names)
     yield Slider("top features", factors, "n_top", range(1, 21))

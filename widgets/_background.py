@@ -56,6 +56,8 @@ class Background:
             self._job.cancelled = True
 
     def wait(self, timeout: float | None = None) -> None:
+        if UPDATING._is_owned():  # type: ignore[attr-defined]
+            raise RuntimeError("wait() inside an observer would never end: observe `running`")
         with UPDATING:
             thread = self._thread
         if thread is not None:

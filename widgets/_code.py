@@ -77,7 +77,7 @@ def r_code(choice: Choice) -> str:
     """CCAGFA's calls for the same choice, or a comment that says why there are none."""
     model = choice.model
     if isinstance(model, GFAModel):
-        lines = ["chosen <- model  # in R, or from write_r_model() and readRDS()"]
+        lines = [f"chosen <- {choice.source}  # the same fit in R, or by write_r_model and readRDS"]
     elif choice.source is None and model.solver == "r" and model.n_factors != "auto":
         lines = _r_fit(model, choice.data_name)
     else:

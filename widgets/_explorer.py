@@ -72,9 +72,9 @@ class Explorer(Panel):
     def __init__(self, ranks: RankExplorer, labels: Any, variables: Mapping[str, Any]) -> None:
         super().__init__()
         plan = ranks._plan
-        self._data_name = _name_of(plan.data, variables, "data")
-        self._model_name = _name_of(plan.model, variables, "model")
-        self._selection_name = _name_of(plan.selection, variables, "selection")
+        self._data_name = _name_of(plan.data, variables, "your_data")
+        self._model_name = _name_of(plan.model, variables, "your_model")
+        self._selection_name = _name_of(plan.selection, variables, "your_selection")
         self.ranks = ranks
         self.thresholds = ThresholdExplorer(None)
         self.factors = FactorInspector(None, labels=labels)
@@ -82,13 +82,13 @@ class Explorer(Panel):
         self._code = (ipw.HTML(), ipw.HTML())
         self._lay_out(self._tabs(), self._code_panel(), self._status)
         with UPDATING:  # the sweep is already under way
-            self._on("model", self._model_changed, of=ranks)
-            self._on("trimmed", self._trimmed_changed, of=self.thresholds)
+            self._on("model", self._pass_model_on, of=ranks)
+            self._on("trimmed", self._pass_trimmed_on, of=self.thresholds)
             self._on("rank running", self._describe, of=ranks)
             self._on("factor", self._describe, of=self.factors)
             self._on("threshold rule max_alpha", self._describe, of=self.thresholds)
             traitlets.link((ranks, "sort_groups"), (self.thresholds, "sort_groups"))
-            self._model_changed()
+            self._pass_model_on()
             if plan.data is None and plan.selection is None:
                 self.tab = 1  # there are no ranks to choose from
 
@@ -106,14 +106,14 @@ class Explorer(Panel):
         titles = ("Python for this choice", "R for this choice")
         return ipw.Tab(self._code, titles=titles).add_class("ccagfa-code")
 
-    def _model_changed(self) -> None:
+    def _pass_model_on(self) -> None:
         if self.ranks.model is not self.model:
             self.set_trait("model", self.ranks.model)
             self._positions = {}
             self.thresholds.model = self.model
         self._describe()
 
-    def _trimmed_changed(self) -> None:
+    def _pass_trimmed_on(self) -> None:
         """Trimming renumbers the factors, so find again the two that were being looked at."""
         inspector, kept = self.factors, self.thresholds._kept.tolist()
         before = {

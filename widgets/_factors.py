@@ -13,7 +13,7 @@ import traitlets
 
 from ccagfa._storage.tables import write_csv
 from ccagfa._summaries.active import KINDS, active_flags, kind_codes
-from ccagfa._summaries.agreement import correlations
+from ccagfa._summaries.agreement import correlation_source, correlations
 from ccagfa._summaries.loadings import LoadingView, loading_table
 from ccagfa._summaries.naming import factor_names, factor_position, listing
 from ccagfa._summaries.samples import align_labels, scores
@@ -206,6 +206,10 @@ class FactorInspector(Panel):
         if self._view is None or self.factor is None:
             self._clear()
             return
+        if self.second_factor == self.factor and len(self._names) > 1:
+            # A factor against itself shows nothing. This change brings us here again.
+            self.second_factor = next(name for name in self._names if name != self.factor)
+            return
         k = self._names.index(self.factor)
         found = self._correlations
         self.set_trait("correlation", None if found is None else float(found[k]))
@@ -225,7 +229,8 @@ class FactorInspector(Panel):
         )
         if self.correlation is None or kind != "shared":
             return text
-        return f"{text} Canonical correlation: {self.correlation:.3f}."
+        source = correlation_source(self.model, self._data)
+        return f"{text} Canonical correlation, {source}: {self.correlation:.3f}."
 
     def _draw_features(self, view: Overview) -> None:
         table = loading_table(view.named, self.factor)
@@ -248,13 +253,11 @@ class FactorInspector(Panel):
         if len(self._names) == 1:
             self._scatter.say("There is no second factor to plot against.")
             return
-        other = self.second_factor
-        if other == self.factor:  # a factor against itself shows nothing
-            other = next(name for name in self._names if name != self.factor)
-        self._scatter.draw(charts.score_scatter, self._scores[[self.factor, other]], series, by)
+        pair = self._scores[[self.factor, self.second_factor]]
+        self._scatter.draw(charts.score_scatter, pair, series, by)
 
     def _clear(self) -> None:
-        message = "No model yet." if self._view is None else NO_FACTORS
+        message = "No model to show." if self._view is None else NO_FACTORS
         if self._view is not None and is_trimmed(self.model):
             message = "The trimmed model has no factors."
         for picture in (self._variance, self._features, self._strips, self._scatter):

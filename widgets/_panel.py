@@ -34,10 +34,6 @@ _NONE = ("none", object())  # selection controls cannot hold None
 NO_OPTIONS = (_NONE,)
 
 
-def _value(held: Any) -> Any:
-    return None if held is _NONE[1] else held
-
-
 class Picture(ipw.HTML):
     """A place for a drawing. Those in a row share its width in proportion to their own."""
 
@@ -75,9 +71,14 @@ class Panel(ipw.VBox):
         super().__init__(layout={"width": "100%", "max_width": "1040px"})
         for name in ("ccagfa", "tex2jax_ignore", "mathjax_ignore"):  # names are never typeset
             self.add_class(name)
+        self.add_class(f"ccagfa-{type(self).__name__}")
         self._style = ipw.HTML(_STYLE, layout={"display": "none"})
         self._status = ipw.HTML()
         self._mirroring = False
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        with UPDATING:  # so that no background job gets between a trait and its observers
+            super().__setattr__(name, value)
 
     def _lay_out(self, *rows: ipw.Widget) -> None:
         self.children = (self._style, *rows)
@@ -112,18 +113,19 @@ class Panel(ipw.VBox):
 
         (of or self).observe(observer, names.split())
 
-    def _bind(self, name: str, control: ipw.Widget, tidy: Callable[[Any], Any] = _value) -> Any:
-        """Keep a trait equal to `tidy(control.value)`, both ways, and return the control."""
+    def _bind(
+        self, name: str, control: ipw.Widget, snap: Callable[[Any], Any] | None = None
+    ) -> Any:
+        """Tie a control to a trait, and return it. `snap` gives its position for any value."""
 
         def from_control(change: traitlets.Bunch) -> None:
             with self._updating():
                 if not self._mirroring:
-                    setattr(self, name, tidy(change.new))
+                    setattr(self, name, None if change.new is _NONE[1] else change.new)
 
         def to_control() -> None:
             value = getattr(self, name)
-            if tidy(control.value) != value:
-                self._select(control, value)
+            self._select(control, snap(value) if snap else value)
 
         control.add_class(f"ccagfa-set-{name}")
         control.observe(from_control, "value")
@@ -169,6 +171,7 @@ class Panel(ipw.VBox):
         """Stop any work, and release the widget and all its parts."""
         for child in self.children:
             _close_tree(child)
+        self.layout.close()
         super().close()
 
     def __repr__(self) -> str:

@@ -168,7 +168,10 @@ class Playground(WorkingPanel):
 
     def _draw_loadings(self, truth: Simulation, found: Recovery) -> None:
         n_true = truth.W.shape[1]
-        titles = ("True loadings", "A stripe a feature: blue is positive, orange negative, grey off")
+        titles = (
+            "True loadings",
+            "A stripe a feature: blue is positive, orange negative, grey off",
+        )
         self._truth.draw(charts.loadings, truth.W, _GROUPS, n_true, titles)
         titles = ("Estimated loadings", "Each in the column of the true factor that it matches")
         self._estimate.draw(charts.loadings, found.W, _GROUPS, n_true, titles)

@@ -82,12 +82,11 @@ class RankExplorer(WorkingPanel):
         self.n_factors, self.follow = plan.template.n_factors, plan.model is None
         self._ranks: list[Any] = []  # those of the present sweep, fitted or not
         self._finished = {self.n_factors: plan.selection} if plan.selection else {}
-        self._outcome = ""  # how the sweep ended, if not well
         self._failure: Exception | None = None
         self._choosing = False
         self._view = RankView()
         self._lay_out(self._sweep_controls(), self._choice_controls(), self._status, self._view)
-        self._on("rank", self._rank_changed)
+        self._on("rank", self._pin_rank)
         self._on("follow method sort_groups", self._refresh)
         self._on("n_factors", self.run)
         self.run()
@@ -96,7 +95,7 @@ class RankExplorer(WorkingPanel):
         """Start the sweep anew, unless it has already finished for this `n_factors`."""
         with self._updating():
             self._stop()
-            self._outcome, self._failure = "", None
+            self._failure = None
             self._k.value = str(self.n_factors)
             found = self._finished.get(self.n_factors)
             self.set_trait("selection", found)
@@ -115,7 +114,6 @@ class RankExplorer(WorkingPanel):
         with self._updating():
             if self.running:
                 self._stop()
-                self._outcome = "Cancelled"
                 self._refresh()
 
     @traitlets.validate("rank")
@@ -195,7 +193,7 @@ class RankExplorer(WorkingPanel):
         """The slider's positions: the fits there are, and those still to come."""
         return list(dict.fromkeys([*self._fitted(), *(self._ranks if self.running else ())]))
 
-    def _rank_changed(self) -> None:
+    def _pin_rank(self) -> None:
         if not self._choosing:
             self._choosing = True
             self.follow = False
@@ -206,19 +204,15 @@ class RankExplorer(WorkingPanel):
         if self._choosing:
             return
         self._choose()
-        model, done = (
-            self._fitted().get(self.rank),
-            len(self.selection.models if self.selection else ()),
-        )
+        model = self._fitted().get(self.rank)
+        done = len(self.selection.models) if self.selection else 0
         self._progress.max, self._progress.value = max(len(self._ranks), 1), done
         self._cancel.disabled = not self.running
         self._again.disabled = self.running or done == len(self._ranks)
         self._view.show_curves(self.selection, self._ranks, self.rank, self._no_curves())
         self._view.show_model(model, self.rank, self.sort_groups, self.running)
-        notes = self._view.notes + (
-            self.selection._notes if self.selection and not self.running else ()
-        )
-        self._say(self._description(done), notes)
+        on_choice = self.selection._notes if self.selection and not self.running else ()
+        self._say(self._description(done), self._view.notes + on_choice)
         self.set_trait("model", model)
         if self._failure is not None:
             self._fail(self._failure)
@@ -244,7 +238,7 @@ class RankExplorer(WorkingPanel):
     def _description(self, done: int) -> str:
         if not self._ranks:
             return "This is the model that you gave." if self._plan.model is not None else ""
-        state = "Fitting" if self.running else self._outcome or "Done"
+        state = "Fitting" if self.running else "Done" if done == len(self._ranks) else "Stopped"
         text = f"{state}: {done} of {len(self._ranks)} ranks fitted."
         if self.selection is None:
             return text

@@ -1,7 +1,6 @@
 """ThresholdExplorer."""
 
 import warnings
-from math import log10
 from typing import Any
 
 import ipywidgets as ipw
@@ -17,8 +16,6 @@ from . import _threshold_charts as charts
 from ._maps import Overview, kinds_map, map_height
 from ._models import ModelTrait, trimmed
 from ._panel import SNUG, Panel, Picture, row
-
-_STEPS_A_DECADE = 10
 
 
 class ThresholdExplorer(Panel):
@@ -89,14 +86,28 @@ class ThresholdExplorer(Panel):
             tooltips=[ruler.meaning for ruler in charts.RULERS.values()],
             style={"button_width": "auto"},
         )
-        self._sliders = ipw.Stack(
-            [
-                self._bind("threshold", _log_slider("Threshold", charts.RULERS["trim"]), _rounded),
-                self._bind("max_alpha", _log_slider("Largest α", charts.RULERS["alpha"]), _rounded),
-            ],
-            layout={"flex": "1 1 340px"},
-        )
+        sliders = [
+            self._log_slider("threshold", "Threshold", charts.RULERS["trim"]),
+            self._log_slider("max_alpha", "Largest α", charts.RULERS["alpha"]),
+        ]
+        self._sliders = ipw.Stack(sliders, layout={"flex": "1 1 340px"})
         return row(self._bind("rule", rules), self._sliders, self._sort_box())
+
+    def _log_slider(self, trait: str, description: str, ruler: charts.Ruler) -> ipw.Widget:
+        """Round stops, and a box for any number.
+
+        The browser side of FloatLogSlider would overwrite every value with its nearest step.
+        """
+        stops = ruler.stops()
+        slider = ipw.SelectionSlider(
+            options=stops, description=description, readout=False, style=SNUG
+        )
+        slider.layout.flex = "1 1 0px"
+        self._bind(trait, slider, lambda value: min(stops, key=lambda stop: abs(stop - value)))
+        box = self._bind(
+            trait, ipw.FloatText(layout={"width": "100px", "margin": "2px 0 2px 14px"})
+        )
+        return ipw.HBox([slider, box], layout={"width": "100%"})
 
     @property
     def _limit(self) -> float:
@@ -139,8 +150,7 @@ class ThresholdExplorer(Panel):
     def _draw(self, view: Overview, active: np.ndarray) -> None:
         ruler, limit = charts.RULERS[self.rule], self._limit
         if self.rule not in self._paths:
-            count = 1 + round(_STEPS_A_DECADE * log10(ruler.high / ruler.low))
-            grid = np.geomspace(ruler.low, ruler.high, count)
+            grid = np.array(ruler.stops())
             self._paths[self.rule] = threshold_path(view.posterior, grid, self.rule)
         values = rule_values(view.posterior, self.rule)
         self._tiles.draw(charts.tiles, self.counts, self.variance_kept)
@@ -151,26 +161,9 @@ class ThresholdExplorer(Panel):
 
     def _clear(self) -> None:
         for picture in (self._map, self._strengths, self._kinds, self._variance):
-            picture.say("No model yet.")
+            picture.say("No model to show.")
         self._tiles.say("")
         self._say("")
         self._kept = np.arange(0)
         self.set_trait("counts", {})
         self.set_trait("trimmed", None)
-
-
-def _rounded(position: float) -> float:
-    """The number that the slider's readout shows."""
-    return float(f"{position:.3g}")
-
-
-def _log_slider(description: str, ruler: charts.Ruler) -> ipw.FloatLogSlider:
-    return ipw.FloatLogSlider(
-        min=log10(ruler.low),
-        max=log10(ruler.high),
-        step=1 / _STEPS_A_DECADE,
-        description=description,
-        readout_format=".3g",
-        style=SNUG,
-        layout={"width": "100%"},
-    )

@@ -1,5 +1,6 @@
 """The pictures of `ThresholdExplorer`, beside its activity map."""
 
+from math import log10
 from typing import NamedTuple
 
 import numpy as np
@@ -24,9 +25,15 @@ class Ruler(NamedTuple):
     meaning: str
     strong_is_low: bool
 
+    def stops(self) -> list[float]:
+        """Round numbers, about evenly spaced on the log scale."""
+        powers = range(round(log10(self.low)), round(log10(self.high)))
+        digits = (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8)
+        return [*(float(f"{digit}e{power}") for power in powers for digit in digits), self.high]
+
 
 RULERS = {
-    "trim": Ruler(1e-7, 1, "strength", "Strength: a factor's share of a group's signal", False),
+    "trim": Ruler(1e-7, 1.0, "strength", "Strength: a factor's share of a group's signal", False),
     "alpha": Ruler(1e-3, 1e7, "α", "A small α lets a factor's loadings be large", True),
 }
 

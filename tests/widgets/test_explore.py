@@ -1,0 +1,129 @@
+import os
+import subprocess
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import pytest
+from ccagfa_widgets import explore
+from ipywidgets.widgets.widget import _instances
+
+from ccagfa import BayesianCCA, match_factors, parity, read_r_model, select_rank
+from tests.widgets.support import PATIENCE, annotations, words
+
+SWEEP = {"ranks": [1, 2, "full"], "cv": 2}
+
+
+def assert_the_code_repeats_the_choice(explorer, **variables):
+    assert explorer.error == ""
+    exec(explorer.python_code, variables)
+    plt.close("all")
+    for name, shown in (("chosen", explorer.model), ("trimmed", explorer.trimmed)):
+        a, b = (model._named_posterior().posterior for model in (variables[name], shown))
+        assert a.n_factors > 0
+        np.testing.assert_array_equal(a.W, b.W)
+        np.testing.assert_array_equal(a.Z, b.Z)
+
+
+def test_the_rank_feeds_the_threshold_and_that_feeds_the_factors(groups):
+    explorer = explore(groups, annotations(groups), **SWEEP).wait(PATIENCE)
+    explorer.ranks.rank = "full"
+    assert explorer.model is explorer.thresholds.model is explorer.ranks.selection.models["full"]
+    explorer.thresholds.threshold = 0.2
+    assert explorer.trimmed is explorer.factors.model is explorer.thresholds.trimmed
+    assert explorer.trimmed.n_factors_ == 2
+    assert explorer.children[1].titles == ("1. Rank: full", "2. Threshold: 0.2", "3. Factors: 2")
+    assert "Scores by diet" in words(explorer.factors, "scores")
+    assert not plt.get_fignums()
+
+
+def test_the_inspected_factor_stays_the_same_when_trimming_renumbers_it(r_model):
+    model = type(r_model)(r_model)
+    model["alpha"] = np.array([[1e3, 1, 1]] * 3)
+    explorer = explore(model)
+    explorer.thresholds.threshold = 1e-6
+    explorer.factors.factor = "factor2"
+    loadings = explorer.factors.table["loading"]
+    explorer.thresholds.threshold = 0.01
+    assert explorer.factors.factor == "factor1"
+    pd.testing.assert_series_equal(explorer.factors.table["loading"], loadings)
+    assert '"factor1"' in explorer.python_code
+
+
+@pytest.mark.filterwarnings("ignore:.*(too small|did not converge)")
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"n_factors": 5, "standardize": True, "n_init": 2, "noise": "feature"},
+        {"n_factors": 4, "solver": "r", "max_iter": 30, "random_state": np.random.RandomState(3)},
+    ],
+)
+def test_the_python_repeats_a_swept_choice(groups, settings):
+    explorer = explore(groups, **SWEEP, **settings).wait(PATIENCE)
+    explorer.ranks.rank, explorer.thresholds.threshold = 2, 0.05
+    assert_the_code_repeats_the_choice(explorer, groups=groups)
+    explorer.ranks.n_factors, explorer.thresholds.rule = 3, "alpha"
+    assert_the_code_repeats_the_choice(explorer.wait(PATIENCE), groups=groups)
+
+
+@pytest.mark.parametrize("form", [np.array, pd.Series, pd.Index, "by column"])
+def test_the_python_spells_out_how_one_table_is_cut(groups, form):
+    table = pd.concat([groups["genes"], groups["clinic"]], axis=1)
+    labels = ["it's"] * 8 + ['"b"'] * 8
+    cut = pd.Series(labels, table.columns) if form == "by column" else form(labels)
+    explorer = explore(table, estimator=BayesianCCA(groups=cut), ranks=["full"], cv=None)
+    assert "BayesianCCA(" in explorer.wait(PATIENCE).python_code
+    assert_the_code_repeats_the_choice(explorer, table=table)
+
+
+@pytest.mark.parametrize("rule", ["trim", "alpha"])
+def test_the_python_repeats_a_choice_on_a_given_model(model, rule):
+    explorer = explore(model)
+    explorer.thresholds.rule, explorer.thresholds.threshold = rule, 0.05
+    assert explorer.tab == 1
+    assert_the_code_repeats_the_choice(explorer, model=model)
+
+
+def test_the_python_repeats_a_choice_from_a_given_selection(groups):
+    found = select_rank(groups, **SWEEP)
+    explorer = explore(found)
+    explorer.ranks.rank = "full"
+    assert explorer.model is found.models["full"]
+    assert_the_code_repeats_the_choice(explorer, found=found)
+
+
+def test_r_is_offered_only_where_r_can_repeat_the_choice(estimator, r_model):
+    assert all(line.startswith("#") for line in explore(estimator).r_code.splitlines())
+    assert "GFAtrim(chosen, threshold = 0.001)" in explore(r_model).r_code
+
+
+@pytest.mark.parametrize(("rank", "standardize"), [(1, True), ("full", False)])
+def test_the_r_repeats_the_choice_in_r(groups, tmp_path, rank, standardize):
+    if missing := parity.missing_r():
+        (pytest.fail if os.environ.get("CCAGFA_REQUIRE_R") == "1" else pytest.skip)(missing)
+    data = {name: table.assign(constant=1.0) + 5 for name, table in groups.items()}
+    settings = {"solver": "r", "n_factors": 4, "max_iter": 8, "n_init": 2, "random_state": 7}
+    explorer = explore(data, ranks=[rank], cv=None, standardize=standardize, **settings)
+    explorer.wait(PATIENCE).thresholds.threshold = 0.05
+    for m, table in enumerate(data.values()):
+        table.to_csv(tmp_path / f"{m}.csv", index=False)
+    script = (
+        'Y <- lapply(0:2, function(m) as.matrix(read.csv(paste0(m, ".csv"))))\n'
+        f'{explorer.r_code}\nsaveRDS(trimmed, "trimmed.rds")\n'
+    )
+    subprocess.run(["Rscript", "-"], input=script, text=True, cwd=tmp_path, check=True)
+    in_r = read_r_model(tmp_path / "trimmed.rds")
+    assert in_r["K"] == explorer.trimmed.n_factors_
+    assert in_r["cost"][-1] == pytest.approx(explorer.model.lower_bound_, rel=1e-7)
+    assert match_factors(explorer.trimmed, in_r)["similarity"].min() > 1 - 1e-6
+
+
+def test_moving_controls_leaks_no_widgets_and_closing_releases_them_all(estimator):
+    before = set(_instances)
+    explorer = explore(estimator)
+    count = len(_instances)
+    explorer.thresholds.threshold, explorer.factors.factor = 0.01, 1
+    assert len(_instances) == count
+    explorer.close()
+    assert set(_instances) <= before
