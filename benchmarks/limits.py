@@ -18,9 +18,10 @@ from ccagfa._engine.r_path import fit_r
 from ccagfa._engine.r_random import RStream
 from ccagfa._engine.settings import FastSettings, OnIteration, RSettings
 
-_BASE = Workload(1000, (25,) * 20, 10, 20, group_types=4)
+# Near square: a tall base is compressed and its wider forms are not, which is a one-off step.
+_BASE = Workload(600, (25,) * 20, 10, 20, group_types=4)
 _GROWN = {
-    "10 N": replace(_BASE, n_samples=10_000),
+    "10 N": replace(_BASE, n_samples=6000),
     "10 D": replace(_BASE, group_sizes=(250,) * 20),
     "10 M": replace(_BASE, group_sizes=(25,) * 200),
 }
@@ -136,7 +137,7 @@ def _cost(solver: Solver, workload: Workload) -> tuple[int, float, float]:
 
 def _report_growth(report: Report) -> None:
     columns = ["solver", "size", "iterations", "seconds", "MB", "time grows", "memory grows"]
-    report.table("Growth from N = 1000, 20 groups of 25, K = 20", columns)
+    report.table("Growth from N = 600, 20 groups of 25, K = 20", columns)
     for label, solver in ("R path", _fixed_r_path), ("fast", _fast):
         base = _cost(solver, _BASE)
         for size, workload in {"base": _BASE, **_GROWN}.items():
