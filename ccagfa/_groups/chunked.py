@@ -148,7 +148,7 @@ def _chunks(tables: Tables) -> Iterator[tuple[int, Floats]]:
     length = max(_CELLS_IN_A_CHUNK // sum(t.shape[1] for t in tables), _LEAST_ROWS_IN_A_CHUNK)
     for start in range(0, len(tables[0]), length):
         pieces = [table[start : start + length] for table in tables]
-        pieces = [p.astype(float).filled(np.nan) if np.ma.isMA(p) else p for p in pieces]
+        pieces = [np.ma.filled(p.astype(float), np.nan) if np.ma.isMA(p) else p for p in pieces]
         chunk = np.concatenate(pieces, axis=1, dtype=float)
         for table in tables:
             _release_pages(table)

@@ -67,7 +67,7 @@ def test_updates_match_the_dense_ones(holes, noise, K, monkeypatch):
     tau, alpha = rng.uniform(0.5, 2, level.max() + 1), 10 ** rng.uniform(-1, 3, (3, K))
     # A start that is linear in the data is the same however the rows are stored.
     A, T = rng.normal(size=(11, K + 1)), rng.normal(size=(K + 1, K + 1))
-    stored = data.whitened_residual(np.zeros((11, 0)), np.zeros((n_stored(data), 0)), tau**0).T
+    stored = data.whitened_residual(np.zeros((11, 0)), np.zeros((data.n_rows, 0)), tau**0).T
     factors = data.map_factors(data.factors_from(stored @ A, np.eye(K + 1)), T[:, :K])
     Z, covs = np.nan_to_num(Y) @ A @ T[:, :K], np.tile(T[:, :K].T @ T[:, :K], (N, 1, 1))
     with worker_threads(2) as workers:
@@ -79,6 +79,9 @@ def test_updates_match_the_dense_ones(holes, noise, K, monkeypatch):
             assert_allclose(loadings.W, W, **CLOSE)
             assert_allclose(loadings.cov, group_means(S), **CLOSE)
             assert_allclose(loadings.log_det, group_means(np.linalg.slogdet(S)[1]), **CLOSE)
+            variances = S.diagonal(0, 1, 2)
+            gains = group_means(np.log(variances * alpha[GROUP]) + W**2 / variances) / 2
+            assert_allclose(data.pair_gains(loadings, alpha), SIZES[:, None] * gains, **CLOSE)
 
             factors = data.update_factors(loadings, tau, workers)
             Z, covs = dense_factors(Y, W, S, centres, tau[level])
@@ -105,11 +108,7 @@ def test_updates_match_the_dense_ones(holes, noise, K, monkeypatch):
     assert_allclose(estimate.cov_Z, covs.mean(axis=0), **CLOSE)
 
 
-def n_stored(data):
-    return len(data.Y if isinstance(data, FeatureNoise) else data._rows.Y)
-
-
 def test_rows_and_columns_with_one_pattern_share_their_work():
     data = ObservedCells(make_data("groups"), N, SIZES, feature_noise=False)
     assert data._patterns.observed.shape == (3, 3)
-    assert n_stored(data) == 10 + 12 + 15  # the 35 complete rows became D + 1
+    assert data.n_rows == 10 + 12 + 15  # the 35 complete rows became D + 1

@@ -37,3 +37,16 @@ def make_blocks(group_of_column: Ints, pattern_of_column: Ints, feature_noise: b
 
 def largest_tau(counts: Floats, sum_squares: Floats, feature_noise: bool) -> Floats:
     return counts / sum_squares / (_LEAST_FEATURE_NOISE if feature_noise else _LEAST_GROUP_NOISE)
+
+
+def sums_by(labels: Ints, values: Floats) -> Floats:
+    return np.asarray(np.bincount(labels, values), dtype=float)
+
+
+def pair_gains(W: Floats, variances: Floats, alpha: Floats, starts: Ints) -> Floats:
+    """(M, K) how far the bound would fall if a group did without a factor.
+
+    Summed feature by feature: one barely observed column would swamp a group's mean variance.
+    """
+    shrinkage = variances * np.repeat(alpha, np.diff(starts), axis=0)
+    return np.add.reduceat(np.log(shrinkage) + W * W / variances, starts[:-1]) / 2

@@ -11,7 +11,7 @@ import numpy as np
 
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.complete import CompleteData
-from ccagfa._engine.incomplete.blocks import largest_tau
+from ccagfa._engine.incomplete.blocks import largest_tau, pair_gains
 from ccagfa._engine.incomplete.estimate import Estimate
 from ccagfa._engine.kernels.inverse import invert_plus_identity
 from ccagfa._engine.posterior import group_slices
@@ -65,6 +65,11 @@ class FeatureNoise(CompleteData):
         log_det -= np.log(alpha).sum(axis=1)
         squares = np.add.reduceat(W * W, firsts)
         return Loadings(W, cov, log_det, squares, cov.diagonal(0, 1, 2).copy(), spectra)
+
+    def pair_gains(self, loadings: Loadings, alpha: Floats) -> Floats:
+        bases, shrinkage = loadings.extra
+        variances = [shrinkage[rows] @ B.T**2 for rows, B in zip(self._slices, bases, strict=True)]
+        return pair_gains(loadings.W, np.concatenate(variances), alpha, self.starts)
 
     def update_factors(self, loadings: Loadings, tau: Floats, workers: Workers) -> Factors:
         projection, cov, log_det = self._projection(loadings, tau)

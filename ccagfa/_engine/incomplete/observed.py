@@ -11,10 +11,11 @@ import numpy as np
 
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.incomplete import updates
-from ccagfa._engine.incomplete.blocks import largest_tau, make_blocks
+from ccagfa._engine.incomplete.blocks import largest_tau, make_blocks, pair_gains, sums_by
 from ccagfa._engine.incomplete.estimate import Estimate
 from ccagfa._engine.incomplete.masked_sums import Mask
 from ccagfa._engine.incomplete.packed import (
+    diagonals,
     invert_shifted_in_place,
     invert_triangles,
     mapped,
@@ -66,10 +67,8 @@ class ObservedCells:
         self.n_rows = len(self._rows.Y)
         self._blocks = make_blocks(self._group, self._patterns.of_column, feature_noise)
         self._noise = np.arange(len(self._group)) if feature_noise else self._group
-        self.counts = np.bincount(
-            self._noise, self._patterns.column_counts[self._patterns.of_column]
-        )
-        self.sum_squares = np.bincount(self._noise, np.einsum("ij,ij->j", Y, Y))
+        self.counts = sums_by(self._noise, self._patterns.column_counts[self._patterns.of_column])
+        self.sum_squares = sums_by(self._noise, np.einsum("ij,ij->j", Y, Y))
         self.largest_tau = largest_tau(self.counts, self.sum_squares, feature_noise)
 
     def update_loadings(
@@ -94,11 +93,15 @@ class ObservedCells:
         return Loadings(
             W,
             mean_cov,
-            np.bincount(blocks.group, blocks.share * log_det),
+            sums_by(blocks.group, blocks.share * log_det),
             np.add.reduceat(W * W, self.starts[:-1]),
             mean_cov.diagonal(0, 1, 2).copy(),
             _OfLoadings(cov, WW, factors.extra.centres),
         )
+
+    def pair_gains(self, loadings: Loadings, alpha: Floats) -> Floats:
+        variances = diagonals(loadings.extra.cov, alpha.shape[1])[self._blocks.of_feature]
+        return pair_gains(loadings.W, variances, alpha, self.starts)
 
     def update_factors(self, loadings: Loadings, tau: Floats, workers: Workers) -> Factors:
         return self._factors(*self._infer(loadings, tau, workers), workers)
@@ -109,7 +112,7 @@ class ObservedCells:
             *(blocks.features, blocks.starts, blocks.pattern),
             *(loadings.W, loadings.extra.WW, factors.YtZ, factors.extra.scatter),
         )
-        return self.sum_squares - np.bincount(blocks.noise, explained)
+        return self.sum_squares - sums_by(blocks.noise, explained)
 
     def factors_from(self, Z: Floats, cov: Floats) -> Factors:
         covs = np.tile(pack(cov), (len(self._patterns.observed), 1))
@@ -186,6 +189,7 @@ class ObservedCells:
             W * tau[self._noise, None],
             unpack(self._row_mean(cov), K),
         )
+        Z: Floats
         if table is None:
             Z = np.empty((0, K))
         elif not self._rows.ones.any():

@@ -37,6 +37,10 @@ def unpack(triangles: Floats, K: int) -> Floats:
     return triangles.take(_layout(K)[1], axis=-1)
 
 
+def diagonals(triangles: Floats, K: int) -> Floats:
+    return triangles.take(_layout(K)[1].diagonal(), axis=-1)
+
+
 def invert_shifted_in_place(triangles: Floats, K: int, shift: float) -> Floats:
     """Replace each A by `(A + shift I)⁻¹`, and return the log-determinants of those."""
     B = len(triangles)
