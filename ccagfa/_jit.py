@@ -10,10 +10,14 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numba.extending
 from numba.core.caching import FunctionCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ENGINE = Path(__file__).parent / "_engine"
+
+# Numba's annotation keeps the typing context among an intrinsic's arguments; callers omit it.
+intrinsic: Any = numba.extending.intrinsic
 
 
 @cache

@@ -17,6 +17,9 @@ class CompleteData:
 
     def __init__(self, Y: Floats, n_samples: int, sizes: Ints, widths: Ints) -> None:
         self.Y, self.n_rows = Y, len(Y)
+        self._Yt = np.ascontiguousarray(
+            Y.T
+        )  # BLAS is slow with a transposed operand and a thin one
         self.n_samples = n_samples
         self.sizes = sizes
         self.starts = np.concatenate([[0], np.cumsum(widths)])
@@ -47,9 +50,9 @@ class CompleteData:
         cov = total(workers.run(precision, len(sizes), 2 * K * W.size))
         log_det = invert_plus_identity(cov)
         flops = 2 * K * Y.size
-        ZZ = total(workers.run(partial(updates.factor_means, Y, TW.dot(cov), Z), len(Y), flops))
+        ZZ = total(workers.run(partial(updates.factor_means, Y, TW, cov, Z), len(Y), flops))
         ZZ += self.n_samples * cov
-        workers.run(lambda a, b: np.matmul(Y[:, a:b].T, Z, out=YtZ[a:b]), len(W), flops)
+        workers.run(partial(updates.cross_products, self._Yt, Z, YtZ), len(W), flops)
         return Factors(Z, cov, log_det, ZZ, YtZ)
 
     def residuals(self, loadings: Loadings, factors: Factors) -> Floats:
@@ -58,17 +61,17 @@ class CompleteData:
 
     def factors_from(self, Z: Floats, cov: Floats) -> Factors:
         ZZ = Z.T @ Z + self.n_samples * cov
-        return Factors(Z, cov, log_determinant(cov), ZZ, self.Y.T @ Z)
+        return Factors(Z, cov, log_determinant(cov), ZZ, self._Yt.dot(Z))
 
     def with_means(self, factors: Factors, Z: Floats) -> Factors:
         ZZ = Z.T.dot(Z) + self.n_samples * factors.cov
-        return Factors(Z, factors.cov, factors.log_det, ZZ, self.Y.T.dot(Z))
+        return Factors(Z, factors.cov, factors.log_det, ZZ, self._Yt.dot(Z))
 
     def map_factors(self, factors: Factors, T: Floats) -> Factors:
         cov, ZZ = T.T.dot(factors.cov).dot(T), T.T.dot(factors.ZZ).dot(T)
         return Factors(factors.Z.dot(T), cov, log_determinant(cov), ZZ, factors.YtZ.dot(T))
 
     def whitened_residual(self, W: Floats, Z: Floats, tau: Floats) -> Floats:
-        residual = self.Y.T - W @ Z.T
-        residual *= np.repeat(np.sqrt(tau), np.diff(self.starts))[:, None]
+        residual = self._Yt - W.dot(Z.T)
+        residual *= np.sqrt(tau).repeat(self.starts[1:] - self.starts[:-1])[:, None]
         return residual

@@ -4,6 +4,8 @@ The updates see the data only through products, so any matrix with the same Gram
 same bound, precisions and second moments. Tall data become D rows; a wide group becomes N columns.
 """
 
+from typing import Any
+
 import numpy as np
 from scipy.linalg.lapack import dpstrf
 
@@ -12,8 +14,14 @@ from ccagfa._engine.complete import CompleteData
 from ccagfa._engine.table import Table
 from ccagfa._engine.threads import Workers
 
-_WORTHWHILE_RATIO = 2  # a stand-in must be this many times smaller to repay its Gram matrix
+_FLOPS_SAVED_A_CELL = 4000  # over a typical fit: 50 iterations of two products with 20 factors
 _WORTHWHILE_CELLS = 10_000  # below this an iteration's cost is overhead, whatever the shape
+
+
+def _repays(long_side: Any, short_side: int) -> Any:
+    """Whether the Gram matrix over the short side costs less than the iterations save."""
+    saved = _FLOPS_SAVED_A_CELL * (long_side - short_side)
+    return (4 * long_side >= 5 * short_side) & (long_side * short_side < saved)
 
 
 def stored_shape(n_samples: int, sizes: Ints) -> tuple[int, Ints]:
@@ -21,9 +29,9 @@ def stored_shape(n_samples: int, sizes: Ints) -> tuple[int, Ints]:
     n_features = int(sizes.sum())
     if n_samples * n_features < _WORTHWHILE_CELLS:
         return n_samples, sizes
-    if n_samples >= _WORTHWHILE_RATIO * n_features:
+    if _repays(n_samples, n_features):
         return n_features, sizes
-    return n_samples, np.where(sizes >= _WORTHWHILE_RATIO * n_samples, n_samples, sizes)
+    return n_samples, np.where(_repays(sizes, n_samples), n_samples, sizes)
 
 
 def gram_root(gram: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """The bound as a function of a rotation `W ← W Q`, `Z ← Z Q⁻ᵀ`, which leaves `Z Wᵀ` as it is."""
 
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
@@ -15,6 +15,12 @@ from ccagfa._jit import kernel, vector_kernel
 FREE_ALPHA = np.empty((0, 0))  # in place of alpha: it follows the rotation, as D_m / w2
 
 
+@lru_cache(maxsize=8)
+def identity(K: int) -> Floats:
+    """Shared between callers, who must not write to it."""
+    return np.eye(K)
+
+
 @vector_kernel
 def _group_terms(
     WW: Floats, sizes: Ints, alpha: Floats, Q: Floats, w2: Floats, first: int, last: int
@@ -22,9 +28,15 @@ def _group_terms(
     """Minus these groups' log prior of W, and its gradient in Q. Sets `w2 = q_kᵀ WW_m q_k`."""
     K = len(Q)
     product, gradient, weights = np.empty((K, K)), np.zeros((K, K)), np.empty(K)
-    value = 0.0
+    value, unrotated = 0.0, True
+    for j in range(K):
+        for k in range(K):
+            unrotated &= Q[j, k] == (1.0 if j == k else 0.0)
     for m in range(first, last):
-        gemm(1.0, WW[m], PLAIN, Q, PLAIN, 0.0, product)
+        if unrotated:  # every search starts here
+            product = WW[m]
+        else:
+            gemm(1.0, WW[m], PLAIN, Q, PLAIN, 0.0, product)
         weights.fill(0.0)
         for j in range(K):
             for k in range(K):
@@ -40,7 +52,7 @@ def _group_terms(
 
 
 @kernel
-def _shared_terms(ZZ: Floats, excess: float, Q: Floats, gradient: Floats) -> float:
+def shared_terms(ZZ: Floats, excess: float, Q: Floats, gradient: Floats) -> float:
     """`½ tr(Q⁻¹ ZZ Q⁻ᵀ) - excess log|det Q|`, whose gradient is added to `gradient`."""
     K = len(Q)
     inverse, half, rotated = np.empty((K, K)), np.empty((K, K)), np.empty((K, K))
@@ -69,8 +81,9 @@ def _objective(
 ) -> float:
     K = len(ZZ)
     Q = x.reshape((K, K))
-    value, gradient = _group_terms(WW, sizes, alpha, Q, w2, np.intp(0), len(sizes))
-    value += _shared_terms(ZZ, excess, Q, gradient)
+    first = len(sizes) * 0  # a literal 0 would make Numba compile a second copy of the callee
+    value, gradient = _group_terms(WW, sizes, alpha, Q, w2, first, len(sizes))
+    value += shared_terms(ZZ, excess, Q, gradient)
     assign_scaled(1.0, gradient.reshape(K * K), out)
     return value
 
@@ -91,7 +104,7 @@ def rotation_objective(
         Q = x.reshape(K, K)
         parts = workers.run(partial(_group_terms, WW, sizes, alpha, Q, w2), M, flops)
         gradient = total(part[1] for part in parts)
-        value = sum(part[0] for part in parts) + _shared_terms(ZZ, excess, Q, gradient)
+        value = sum(part[0] for part in parts) + shared_terms(ZZ, excess, Q, gradient)
         out[:] = gradient.reshape(-1)
         return value
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from ccagfa._arrays import Floats
+from ccagfa._engine.kernels.blas import thin_product
 from ccagfa._engine.posterior import group_slices
 from ccagfa._engine.threads import Workers, total
 from ccagfa._jit import kernel
@@ -66,11 +67,11 @@ class Table:
 
     def times(self, A: Floats, workers: Workers) -> Floats:
         """(N, K) `Y A`."""
-        out = np.empty((self.n_samples, A.shape[1]))
+        A, out = np.ascontiguousarray(A), np.empty((self.n_samples, A.shape[1]))
 
         def part(start: int, stop: int) -> None:
             for rows, chunk in self._chunks(start, stop):
-                np.matmul(chunk, A, out=out[rows])
+                thin_product(chunk, A, out[rows])
 
         workers.run(part, self.n_samples, 2 * self.n_samples * A.size)
         return out

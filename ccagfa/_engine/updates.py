@@ -6,7 +6,7 @@ Kernels that take `first` and `last` work on those groups alone, so that threads
 import numpy as np
 
 from ccagfa._arrays import Floats, Ints
-from ccagfa._engine.kernels.blas import PLAIN, TRANSPOSED, gemm
+from ccagfa._engine.kernels.blas import PLAIN, TRANSPOSED, gemm, thin_product
 from ccagfa._engine.kernels.vectors import add_scaled, assign_scaled, dot
 from ccagfa._jit import kernel, vector_kernel
 
@@ -59,10 +59,17 @@ def loading_precision(
 
 
 @kernel
-def factor_means(Y: Floats, A: Floats, Z: Floats, first: int, last: int) -> Floats:
-    """Set these rows of `Z = Y A`, and return their `Zᵀ Z`."""
-    ZtZ = np.empty((Z.shape[1], Z.shape[1]))
-    gemm(1.0, Y[first:last], PLAIN, A, PLAIN, 0.0, Z[first:last])
+def cross_products(Yt: Floats, Z: Floats, YtZ: Floats, first: int, last: int) -> None:
+    """Set these rows of `Yᵀ Z`."""
+    thin_product(Yt[first:last], Z, YtZ[first:last])
+
+
+@kernel
+def factor_means(Y: Floats, TW: Floats, cov: Floats, Z: Floats, first: int, last: int) -> Floats:
+    """Set these rows of `Z = Y TW cov`, and return their `Zᵀ Z`."""
+    projected, ZtZ = np.empty((last - first, len(cov))), np.empty(cov.shape)
+    thin_product(Y[first:last], TW, projected)
+    gemm(1.0, projected, PLAIN, cov, PLAIN, 0.0, Z[first:last])
     gemm(1.0, Z[first:last], TRANSPOSED, Z[first:last], PLAIN, 0.0, ZtZ)
     return ZtZ
 
@@ -80,7 +87,7 @@ def residuals(
     """`|Y_m|² + Σ(WW_m ∘ ZZ) - 2 Σ(W_m ∘ Y_mᵀ Z)`."""
     K = len(ZZ)
     WZZ, out = np.empty(W.shape), np.empty(len(sizes))
-    gemm(1.0, W, PLAIN, ZZ, PLAIN, 0.0, WZZ)
+    thin_product(W, ZZ, WZZ)
     for m in range(len(sizes)):
         change = sizes[m] * dot(cov[m].reshape(K * K), ZZ.reshape(K * K))
         for d in range(starts[m], starts[m + 1]):

@@ -24,8 +24,6 @@ def fit_fast(
 ) -> Fit:
     """One fit. Its trace of the bound begins at the last time that factors were added."""
     data = problem.data
-    most = min(data.n_samples - 1, int(data.sizes.sum()))
-    limit = min(settings.max_factors or most, most)
     rank = settings.rank
     if rank is not None and rank >= min(len(data.sizes), settings.max_factors or rank + 1):
         rank = None
@@ -33,8 +31,9 @@ def fit_fast(
     progress = Progress(settings.max_iter - 1, problem.bound_offset, on_iteration)
     with worker_threads(n_threads) as workers, np.errstate(all="ignore"):
         sweeper = Sweeper(data, workers)
-        climb, cut_short = search(sweeper, limit, rank, settings.seed, progress)
+        climb, cut_short = search(sweeper, settings.max_factors, rank, settings.seed, progress)
         if climb is not None:
+            cut_at = climb.state.n_factors if cut_short else None
             climb.finish(tol)
         if climb is None or climb.emptied:
             return Fit(noise_only(problem, sweeper, rank)[0], True, np.zeros(1, int))
@@ -43,6 +42,6 @@ def fit_fast(
         posterior,
         converged=climb.has_settled(tol),
         factor_counts=np.array([*climb.factor_counts, posterior.n_factors]),
-        needs_more_factors=cut_short and limit < most and posterior.n_factors == limit,
+        needs_more_factors=posterior.n_factors == cut_at,
         mean_shift=mean_shift if mean_shift.any() else None,
     )

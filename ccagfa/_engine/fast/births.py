@@ -7,43 +7,54 @@ import numpy as np
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.fast.relevance import GROUP_CHARGE
 from ccagfa._engine.fast.spectrum import components_above, noise_edge
+from ccagfa._engine.kernels.general_inverse import invert
 from ccagfa._engine.state import Likelihood
+from ccagfa._engine.threads import Workers
 
 _REFINEMENTS = 4
+_LEAST_CANDIDATES = 8  # the largest component is not always the one that gains most
 _SAME_FACTOR = 0.5  # the cosine above which two candidates are taken for one
 
 
-def propose_factors(data: Likelihood, W: Floats, Z: Floats, tau: Floats) -> Floats:
-    """(rows, C) unit directions that would each raise the bound, the most promising first."""
+def propose_factors(
+    data: Likelihood, W: Floats, Z: Floats, tau: Floats, most: int, workers: Workers
+) -> Floats:
+    """(rows, C) at most `most` unit directions that would each raise the bound, the most promising first."""
     free_rows = data.n_samples - 1 - Z.shape[1]
     if free_rows < 1:
         return Z[:, :0]
     R = data.whitened_residual(W, Z, tau)
     if Z.shape[1]:
-        R -= np.linalg.solve(Z.T.dot(Z), R.dot(Z).T).T.dot(Z.T)
+        invert(inverse := Z.T.dot(Z))
+        R -= R.dot(Z).dot(inverse).dot(Z.T)
     R /= _observed_share(data)[:, None] ** 0.5
-    candidates = _above_noise(R, data, free_rows)
+    candidates = _above_noise(R, data, free_rows, max(most, _LEAST_CANDIDATES), workers)
     if not candidates.shape[1]:
         return candidates
     candidates, gains = _refine(R, candidates, data.starts, data.sizes, data.n_samples)
     order = np.argsort(-gains)
-    return _distinct(candidates[:, order[gains[order] > 0]])
+    return _distinct(candidates[:, order[gains[order] > 0]], most)
 
 
 def _observed_share(data: Likelihood) -> Floats:
     """(width,) so that a residual with zeros in its holes can be scaled to unit noise."""
     if len(data.counts) != len(data.sizes):
         return data.counts / data.n_samples
-    return np.repeat(data.counts / (data.n_samples * data.sizes), np.diff(data.starts))
+    return (data.counts / (data.n_samples * data.sizes)).repeat(data.starts[1:] - data.starts[:-1])
 
 
-def _above_noise(R: Floats, data: Likelihood, free_rows: int) -> Floats:
+def _above_noise(
+    R: Floats, data: Likelihood, free_rows: int, most: int, workers: Workers
+) -> Floats:
     """Components of the whole, and of each group: a small group's are lost in the whole's noise."""
     blocks = [(R, int(data.sizes.sum()))]
     if len(data.sizes) > 1:
         ends = pairwise(data.starts.tolist())
         blocks += [(R[a:b], size) for (a, b), size in zip(ends, data.sizes.tolist(), strict=True)]
-    found = [components_above(block, noise_edge(free_rows, size)) for block, size in blocks]
+    found = [
+        components_above(block, noise_edge(free_rows, size), most, workers)
+        for block, size in blocks
+    ]
     return np.concatenate(found, axis=1)
 
 
@@ -62,10 +73,12 @@ def _refine(R: Floats, Z: Floats, starts: Ints, sizes: Ints, N: int) -> tuple[Fl
     return Z, gains
 
 
-def _distinct(candidates: Floats) -> Floats:
+def _distinct(candidates: Floats, most: int) -> Floats:
     """Those that earlier ones do not largely span, made orthogonal to them."""
     basis = candidates[:, :0]
     for candidate in candidates.T:
+        if basis.shape[1] == most:
+            break
         overlap = candidate.dot(basis)
         if overlap.dot(overlap) < _SAME_FACTOR**2:
             new = candidate - basis.dot(overlap)

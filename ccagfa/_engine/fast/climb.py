@@ -11,7 +11,7 @@ from ccagfa._engine.state import Loadings
 
 _ROTATION_STEPS = 6
 _GRACE = 2  # iterations for alpha to settle before a factor may be judged
-_CALM = 2  # small gains in a row that end a climb: momentum makes a single one by chance
+_CALM = 2  # small gains in a row that end a climb: momentum makes one by chance
 _INNER_SHARE_OF_GAIN, _INNER_SHARE_OF_TOL = 0.03, 0.1
 # Until the finish, alpha / s stays below this times √D_m: a few times what chance gives an inactive
 # pair. Far above that, a pair that is off blocks rotations that the data would allow.
@@ -28,6 +28,7 @@ class Climb:
         self.emptied = False  # no factor was worth keeping
         self._sweeper, self._progress = sweeper, progress
         self._ceiling = _CEILING * np.sqrt(sweeper.data.sizes)
+        self._reconsider = False
         self._streak = 0  # bold iterations in a row at this K
         self._gains = [math.inf] * _CALM
 
@@ -40,9 +41,10 @@ class Climb:
             self._iterate(tol)
 
     def finish(self, tol: float) -> None:
-        """Run with no ceiling on alpha."""
+        """Reconsider the prior, and run with no ceiling on alpha."""
         self._ceiling = np.full(len(self._ceiling), math.inf)
         self._gains[-1] = math.inf
+        self._reconsider = True
         self.run(tol)
 
     def _iterate(self, tol: float) -> None:
@@ -53,9 +55,9 @@ class Climb:
             _INNER_SHARE_OF_GAIN * min(self._gains[-1], 100.0),
         )
         bold = self._with_momentum()
-        prior = bold.prior.leap(
-            sweeper.evidence(bold, sweeper.loadings(bold)), enough, self._ceiling
-        )
+        sq = sweeper.evidence(bold, sweeper.loadings(bold))
+        prior = bold.prior.reconsidered(sq) if self._reconsider else bold.prior
+        prior, self._reconsider = prior.leap(sq, enough, self._ceiling), False
         bold = State(bold.factors, bold.tau, prior)
         bold, loadings = self._without_weak_factors(bold)
         if self.emptied:

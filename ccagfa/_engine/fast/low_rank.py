@@ -1,10 +1,12 @@
 """The low-rank model of alpha, fitted to the evidence with W integrated out."""
 
 import math
+from functools import partial
 
 import numpy as np
 
 from ccagfa._arrays import Floats, Ints
+from ccagfa._engine.fast.preconditioned import descend
 from ccagfa._engine.kernels.blas import PLAIN, TRANSPOSED, gemm
 from ccagfa._engine.kernels.vectors import sum_of_logs
 from ccagfa._engine.low_rank import fill_alpha, pull_back
@@ -15,16 +17,10 @@ from ccagfa._jit import vector_kernel
 _LEAST_START = 1e-2  # of a singular value: at exactly zero a dimension has no gradient
 
 
-def initial_model(sq: Floats, sizes: Ints, rank: int) -> LowRank:
-    """The leading singular vectors of the centred `log alpha` that each pair would choose.
-
-    No alpha starts above s: the low-rank model, not one pair's noise, should switch a pair off.
-    """
-    s, q = sq
-    log_alpha = np.log(s / np.maximum(q / s - 1, 1.0))
-    weights = sizes / sizes.sum()
+def factorise(log_alpha: Floats, rank: int) -> LowRank:
+    """The model of this rank that is nearest to an (M, K) matrix."""
     u_mu = log_alpha.mean(axis=1)
-    v_mu = weights @ (log_alpha - u_mu[:, None])
+    v_mu = (log_alpha - u_mu[:, None]).mean(axis=0)
     left, values, right = np.linalg.svd(log_alpha - u_mu[:, None] - v_mu, full_matrices=False)
     used = min(rank, len(values))
     U, V = np.zeros((len(u_mu), rank)), np.zeros((len(v_mu), rank))
@@ -33,8 +29,26 @@ def initial_model(sq: Floats, sizes: Ints, rank: int) -> LowRank:
     return LowRank(U, V, u_mu, v_mu)
 
 
+def free_log_alpha(sq: Floats) -> Floats:
+    """What each pair would choose alone, up to s: only the model should switch a pair off."""
+    s, q = sq
+    return np.log(s / np.maximum(q / s - 1, 1))
+
+
+def fit_model(
+    start: LowRank, sq: Floats, sizes: Ints, steps: int, enough: float
+) -> tuple[LowRank, Floats, float]:
+    """A model no worse than `start`, its alpha, and its value of the objective."""
+    M, K = sq.shape[1:]
+    x, alpha = start.flatten(), np.empty((M, K))
+    objective = partial(_collapsed_objective, sizes, sq, alpha)
+    root = partial(_inverse_root, sizes, sq, alpha, x)
+    x, value = descend(objective, x, root, np.arange(len(x)), steps, enough, largest=1.0)
+    return LowRank.unflatten(x, M, K), alpha, value
+
+
 @vector_kernel
-def collapsed_objective(sizes: Ints, sq: Floats, alpha: Floats, x: Floats, out: Floats) -> float:
+def _collapsed_objective(sizes: Ints, sq: Floats, alpha: Floats, x: Floats, out: Floats) -> float:
     """Minus the bound at the flattened model x, up to a constant. Sets `alpha`."""
     M, K = alpha.shape
     fill_alpha(sizes, x, alpha)
@@ -52,7 +66,7 @@ def collapsed_objective(sizes: Ints, sq: Floats, alpha: Floats, x: Floats, out: 
 
 
 @vector_kernel
-def inverse_root(sizes: Ints, sq: Floats, alpha: Floats, x: Floats) -> Floats:
+def _inverse_root(sizes: Ints, sq: Floats, alpha: Floats, x: Floats) -> Floats:
     """(2, n) one over the root of each parameter's Fisher information, above a row of zeros."""
     M, K = alpha.shape
     R = len(x) // (M + K) - 1

@@ -68,8 +68,8 @@ def descend(
     steps: int,
     enough: float,
     largest: float = 0.5,
-) -> Floats | None:
-    """A point below `start`, where `objective` was called last; None if none was found.
+) -> tuple[Floats, float]:
+    """A point no higher than `start`, where `objective` was called last, and its value.
 
     `root` is called after the objective at `start`, and gives the square root of the inverse
     Hessian there. No coordinate moves by more than `largest` in a step, and a step that promises
@@ -82,7 +82,7 @@ def descend(
     for taken in range(steps):
         promise = _propose(work, P, partner, taken, largest, stretch)
         if not promise > enough:
-            return point if taken else None
+            return point, value
         for _ in range(_HALVINGS):
             if (reached := objective(trial, gradient)) < value:
                 break
@@ -90,8 +90,8 @@ def descend(
             trial /= 2
         else:
             objective(point, gradient)
-            return point if taken else None
+            return point, value
         # A fall as steep as the slope promised means no curvature: L-BFGS learns nothing there.
         stretch = min(4 * stretch, 1e3) if value - reached > 0.95 * promise else 1.0
         value = reached
-    return trial
+    return trial, value

@@ -1,14 +1,12 @@
 """The two priors on the loadings, behind one interface. Each is an immutable value."""
 
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.bound import Precisions
-from ccagfa._engine.fast import low_rank
-from ccagfa._engine.fast.preconditioned import descend
+from ccagfa._engine.fast.low_rank import factorise, fit_model, free_log_alpha
 from ccagfa._engine.fast.relevance import best_alpha
 from ccagfa._engine.posterior import LowRank
 from ccagfa._engine.rotation import FREE_ALPHA
@@ -30,6 +28,10 @@ class FreePrior:
     def leap(self, sq: Floats, enough: float, ceiling: Floats) -> "FreePrior":
         """The prior that the evidence favours; the bound may yet refuse it."""
         return FreePrior(best_alpha(sq, self.alpha, ceiling), self.precisions)
+
+    def reconsidered(self, sq: Floats) -> "FreePrior":
+        """Separate alphas have no local optima to leave."""
+        return self
 
     def settle(self, w2: Floats) -> tuple["FreePrior", float]:
         """A prior that is no worse for this q(W), and its term of the bound."""
@@ -59,25 +61,25 @@ class LowRankPrior:
     @classmethod
     def near(cls, sq: Floats, sizes: Ints, rank: int) -> "LowRankPrior":
         """A first model for this evidence."""
-        model = low_rank.initial_model(sq, sizes, rank)
-        return cls(np.exp(model.log_alpha()), model, sizes)._descend(
-            sq, _FIRST_ENOUGH, _FIRST_STEPS
-        )
+        start = factorise(free_log_alpha(sq), rank)
+        model, alpha, _ = fit_model(start, sq, sizes, _FIRST_STEPS, _FIRST_ENOUGH)
+        return cls(alpha, model, sizes)
 
     @property
     def held_alpha(self) -> Floats:
         return self.alpha
 
     def leap(self, sq: Floats, enough: float, ceiling: Floats) -> "LowRankPrior":
-        return self._descend(sq, enough, _STEPS)  # the ridge serves as the ceiling
+        """The ridge serves as the ceiling."""
+        model, alpha, _ = fit_model(self.model, sq, self.sizes, _STEPS, enough)
+        return LowRankPrior(alpha, model, self.sizes)
 
-    def _descend(self, sq: Floats, enough: float, steps: int) -> "LowRankPrior":
-        M, K = self.alpha.shape
-        start, alpha = self.model.flatten(), np.empty((M, K))
-        objective = partial(low_rank.collapsed_objective, self.sizes, sq, alpha)
-        root = partial(low_rank.inverse_root, self.sizes, sq, alpha, start)
-        x = descend(objective, start, root, np.arange(len(start)), steps, enough, largest=1.0)
-        return self if x is None else LowRankPrior(alpha, LowRank.unflatten(x, M, K), self.sizes)
+    def reconsidered(self, sq: Floats) -> "LowRankPrior":
+        """The better of this model and a new one: the first was fitted to rough evidence."""
+        starts = self.model, factorise(free_log_alpha(sq), self.model.U.shape[1])
+        fits = [fit_model(start, sq, self.sizes, _FIRST_STEPS, _FIRST_ENOUGH) for start in starts]
+        model, alpha, _ = min(fits, key=lambda fit: fit[2])
+        return LowRankPrior(alpha, model, self.sizes)
 
     def settle(self, w2: Floats) -> tuple["LowRankPrior", float]:
         U, V = self.model.U, self.model.V

@@ -96,5 +96,4 @@ def memory_needed(
     rows, widths = (N, sizes) if incomplete else stored_shape(N, sizes)
     width = D if feature_noise else int(widths.sum())
     covariances = M + (D if feature_noise or incomplete else 0) + (N if incomplete else 0)
-    spectrum = 4 * min(rows, width) ** 2
-    return 8 * (4 * rows * width + spectrum + (2 * N + 6 * D) * K + 3 * covariances * K * K)
+    return 8 * (5 * rows * width + (2 * N + 6 * D) * K + 3 * covariances * K * K)

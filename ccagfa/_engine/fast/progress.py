@@ -14,5 +14,9 @@ class Progress:
 
     def tick(self, bound: float, n_factors: int) -> None:
         self._count += 1
+        self.report(bound, n_factors)
+
+    def report(self, bound: float, n_factors: int) -> None:
+        """Give the caller its turn, to draw or to cancel, without spending an iteration."""
         if self._on_iteration is not None:
             self._on_iteration(self._count, bound + self._offset, n_factors)

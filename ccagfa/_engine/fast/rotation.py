@@ -12,7 +12,8 @@ import numpy as np
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.fast.preconditioned import descend
 from ccagfa._engine.kernels.blas import PLAIN, TRANSPOSED, gemm
-from ccagfa._engine.rotation import rotation_objective
+from ccagfa._engine.kernels.vectors import dot
+from ccagfa._engine.rotation import identity, rotation_objective, shared_terms
 from ccagfa._engine.threads import Workers
 from ccagfa._jit import kernel
 
@@ -46,9 +47,33 @@ def _inverse_root(
     return P
 
 
+def _weighted_sums(WW: Floats, alpha: Floats, workers: Workers) -> Floats:
+    """(K, K, K) `Σ_m alpha[m, k] WW_m` for each k."""
+    M, K = alpha.shape
+    flat, sums = WW.reshape(M, K * K), np.empty((K, K * K))
+    workers.run(
+        lambda a, b: np.matmul(alpha.T, flat[:, a:b], out=sums[:, a:b]), K * K, 2 * M * K**3
+    )
+    return sums.reshape(K, K, K)
+
+
+@kernel
+def _summed_objective(sums: Floats, ZZ: Floats, excess: float, x: Floats, out: Floats) -> float:
+    """`rotation_objective` for a held alpha, at a cost that does not depend on M."""
+    K = len(ZZ)
+    Q, gradient, column = x.reshape((K, K)), out.reshape((K, K)), np.empty(K)
+    for k in range(K):
+        for j in range(K):
+            column[j] = Q[j, k]
+        for j in range(K):
+            gradient[j, k] = dot(sums[k, j], column)
+    return dot(x, out) / 2 + shared_terms(ZZ, excess, Q, gradient)
+
+
 @lru_cache(maxsize=8)
-def _identity_and_mirror(K: int) -> tuple[Floats, Ints]:
-    return np.eye(K).reshape(-1), np.arange(K * K).reshape(K, K).T.flatten()
+def _mirror(K: int) -> Ints:
+    """Where each entry of a flattened K x K matrix is in its transpose."""
+    return np.arange(K * K).reshape(K, K).T.flatten()
 
 
 def improve_rotation(
@@ -61,12 +86,16 @@ def improve_rotation(
     steps: int,
     enough: float,
     workers: Workers,
-) -> tuple[Floats, Floats] | None:
-    """Q and the rotated `w2`, after at most `steps` steps; None if no step promises `enough`."""
+) -> tuple[Floats, Floats]:
+    """Q and the rotated `w2`, after at most `steps` steps that each promise `enough`."""
     M, K = WW.shape[:2]
     w2 = np.empty((M, K))
     objective = rotation_objective(WW, sizes, alpha, ZZ, excess, w2, workers)
-    identity, mirror = _identity_and_mirror(K)
+    summed = len(alpha) > 0 and K <= 2 * M  # then K weighted sums stand in for the M groups
+    if summed:
+        w2[:] = WW.diagonal(0, 1, 2)
+        sums = _weighted_sums(WW, alpha, workers)
+    searched = partial(_summed_objective, sums, ZZ, excess) if summed else objective
     root = partial(
         _inverse_root,
         sizes,
@@ -77,5 +106,7 @@ def improve_rotation(
         excess,
         _FLATTEST * min(n_samples, excess + n_samples),
     )
-    x = descend(objective, identity, root, mirror, steps, enough)
-    return None if x is None else (x.reshape(K, K), w2)
+    x, _ = descend(searched, identity(K).reshape(-1), root, _mirror(K), steps, enough)
+    if summed:
+        objective(x, np.empty(K * K))  # for its w2
+    return x.reshape(K, K), w2

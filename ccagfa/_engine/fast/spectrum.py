@@ -1,29 +1,55 @@
 """Principal components of whitened data, and how many of them stand above the noise."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg.lapack import dpotrf, dsyevd
 
 from ccagfa._arrays import Floats
+from ccagfa._engine.threads import Workers
 from ccagfa._jit import kernel
 
 # Groups are weighted by rough guesses of their noise. With many rows the edge is so tight that the
 # error of those guesses would pass for signal.
 _UNEVEN_NOISE = 1.5
+_LARGEST_EXACT = 800  # beyond this the cubic cost of all components outweighs the whole fit
+_FIRST_BLOCK, _POWER_STEPS = 32, 3
 
 
 class Spectrum:
-    """Of R, (width, rows), through the Gram matrix of its shorter side."""
+    """The leading components of R, (width, rows).
 
-    def __init__(self, R: Floats) -> None:
-        self._R = R
+    Small matrices give all of them. Large ones give a block that is doubled for as long as
+    `wanted(spectrum)` takes most of it.
+    """
+
+    values: Floats  # squared singular values, largest first
+
+    def __init__(self, R: Floats, wanted: Callable[["Spectrum"], int], workers: Workers) -> None:
+        self._R, self.total = R, float(np.vdot(R, R))
+        block = _FIRST_BLOCK
+        while min(R.shape) > max(_LARGEST_EXACT, 4 * block):
+            self._approximate(block, workers)
+            if wanted(self) < 0.8 * block:
+                return
+            block *= 2
         self._over_rows = R.shape[1] <= R.shape[0]
-        values, vectors, _ = dsyevd(
-            (R.T.dot(R) if self._over_rows else R.dot(R.T)).T, overwrite_a=1
-        )
-        self.values: Floats = values[::-1].copy()  # squared singular values, largest first
-        self._vectors = vectors[:, ::-1]
+        self._decompose(_short_gram(R))
+
+    def _decompose(self, gram: Floats) -> None:
+        values, vectors, _ = dsyevd(gram.T, overwrite_a=1)
+        self.values, self._vectors = values[::-1].copy(), vectors[:, ::-1]
+
+    def _approximate(self, block: int, workers: Workers) -> None:
+        """By subspace iteration (Halko, Martinsson and Tropp, 2011), always from one seed."""
+        R = self._R
+        image = np.random.default_rng(0).standard_normal((len(R), block))
+        for _ in range(_POWER_STEPS + 1):
+            basis = np.linalg.qr(_product(R.T, image, workers))[0]
+            image = _product(R, basis, workers)
+        self._decompose(image.T @ image)
+        self._over_rows, self._vectors = True, basis @ self._vectors
 
     def directions(self, count: int) -> Floats:
         """(rows, count) the leading components, each of unit length."""
@@ -33,36 +59,43 @@ class Spectrum:
         return self._R.T.dot(leading / np.sqrt(self.values[:count]))
 
 
+def _short_gram(R: Floats) -> Floats:
+    return R.T.dot(R) if R.shape[1] <= R.shape[0] else R.dot(R.T)
+
+
+def _product(A: Floats, B: Floats, workers: Workers) -> Floats:
+    return np.concatenate(workers.run(lambda a, b: A[a:b] @ B, len(A), 2 * len(A) * B.size))
+
+
 def noise_edge(n_rows: float, n_columns: float) -> float:
     """The largest squared singular value of unit noise of this shape (Marchenko and Pastur)."""
     return (math.sqrt(n_rows) + math.sqrt(n_columns)) ** 2
 
 
 @kernel
-def count_signals(values: Floats, n_rows: int, n_columns: int) -> int:
+def count_signals(values: Floats, total: float, n_rows: int, n_columns: int) -> int:
     """How many components exceed the edge of the noise that they leave."""
-    rest = 0.0
-    for value in values:
-        rest += value
-    floor, count = 1e-10 * rest, 0
-    while True:
+    rest = total
+    for count in range(len(values)):
         rows, columns = n_rows - count, n_columns - count
-        variance = max(rest, floor) / (rows * columns)
-        edge = (math.sqrt(rows) + math.sqrt(columns)) ** 2
-        edge = variance * max(edge, _UNEVEN_NOISE * max(rows, columns))
-        if min(rows, columns) == 1 or values[count] <= edge:
+        variance = max(rest, 1e-10 * total) / (rows * columns)
+        edge = max((math.sqrt(rows) + math.sqrt(columns)) ** 2, _UNEVEN_NOISE * max(rows, columns))
+        if min(rows, columns) == 1 or values[count] <= variance * edge:
             return count
         rest -= values[count]
-        count += 1
+    return len(values)
 
 
-def components_above(R: Floats, edge: float) -> Floats:
-    """(rows, C) the unit components of R whose squared singular value exceeds `edge`."""
-    shifted = -(R.T.dot(R) if R.shape[1] <= R.shape[0] else R.dot(R.T))
-    shifted.reshape(-1)[:: len(shifted) + 1] += edge
-    if (
-        dpotrf(shifted.T, overwrite_a=1, clean=0)[1] == 0
-    ):  # the usual answer, at a tenth of the cost
-        return np.empty((R.shape[1], 0))
-    spectrum = Spectrum(R)
-    return spectrum.directions(np.count_nonzero(spectrum.values > edge))
+def components_above(R: Floats, edge: float, most: int, workers: Workers) -> Floats:
+    """(rows, C) at most `most` unit components of R whose squared singular value exceeds `edge`."""
+    if min(R.shape) <= _LARGEST_EXACT:
+        shifted = -_short_gram(R)
+        shifted.reshape(-1)[:: len(shifted) + 1] += edge
+        if dpotrf(shifted.T, overwrite_a=1, clean=0)[1] == 0:  # none, at a tenth of the cost
+            return np.empty((R.shape[1], 0))
+
+    def count(spectrum: Spectrum) -> int:
+        return min(int(np.count_nonzero(spectrum.values > edge)), most)
+
+    spectrum = Spectrum(R, count, workers)
+    return spectrum.directions(count(spectrum))

@@ -63,15 +63,15 @@ class Sweeper:
         factors = data.update_factors(loadings, state.tau, self.workers)
         tau, noise_term = self.noise.fit(data.residuals(loadings, factors))
         WW = second_moments(data.starts, data.sizes, loadings.W, loadings.cov)
-        turns, ZZ = np.eye(state.n_factors), factors.ZZ
+        ZZ = factors.ZZ
         if turn:
-            turn_pairs(WW, data.sizes, turns)
+            turn_pairs(WW, data.sizes, turns := np.eye(len(ZZ)))
             ZZ = turns.T.dot(ZZ).dot(turns)
-        found = improve_rotation(
+        Q, w2 = improve_rotation(
             WW, data.sizes, prior.held_alpha, ZZ, N, self._excess, rotations, enough, self.workers
         )
-        Q, w2 = found or (np.eye(state.n_factors), WW.diagonal(0, 1, 2).copy())
-        Q = turns.dot(Q)
+        if turn:
+            Q = turns.dot(Q)
         log_det_Q = invert(Q)
         if prior.model is not None:  # a held alpha resists a change of scale that v_mu can absorb
             scale = np.sqrt((Q.dot(factors.ZZ) * Q).sum(axis=1) / N)

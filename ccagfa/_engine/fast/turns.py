@@ -10,9 +10,11 @@ import numpy as np
 from ccagfa._arrays import Floats, Ints
 from ccagfa._jit import kernel
 
-_ANGLES = np.arange(-3, 5) * np.pi / 16  # a quarter turn only swaps the two
+# A quarter turn only swaps the two. The grid stops short of ±45°, which would tie, and is symmetric
+# so that a factor's arbitrary sign does not matter.
+_ANGLES = np.arange(-4, 5) * np.pi / 16.5
 _COSINES, _SINES = np.cos(2 * _ANGLES), np.sin(2 * _ANGLES)
-_UNTURNED = 3
+_UNTURNED = 4
 _LEAST_GAIN = 0.1  # nats
 
 

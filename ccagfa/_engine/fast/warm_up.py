@@ -7,6 +7,7 @@ import numpy as np
 from ccagfa._arrays import Floats
 from ccagfa._engine.bound import Precisions
 from ccagfa._engine.fast.priors import FreePrior, LowRankPrior
+from ccagfa._engine.fast.progress import Progress
 from ccagfa._engine.fast.sweep import State, Sweeper
 from ccagfa._engine.settings import VAGUE
 
@@ -16,7 +17,9 @@ _LEAST_STEP_GAIN, _LEAST_PASS_GAIN = 0.001, 1.0  # nats a factor
 _UNCERTAINTY = 0.01  # the first guess at each factor's posterior variance
 
 
-def warm_up(sweeper: Sweeper, directions: Floats, tau: Floats, rank: int | None) -> State:
+def warm_up(
+    sweeper: Sweeper, directions: Floats, tau: Floats, rank: int | None, progress: Progress
+) -> State:
     """Rotate while every alpha is still small: a large one locks its factor out of its group."""
     data = sweeper.data
     N, K = data.n_samples, directions.shape[1]
@@ -28,6 +31,7 @@ def warm_up(sweeper: Sweeper, directions: Floats, tau: Floats, rank: int | None)
         state = sweeper.complete(
             state, sweeper.loadings(state), _ROTATION_STEPS, _LEAST_STEP_GAIN * K, turn=True
         )
+        progress.report(state.bound, K)
         if state.bound - before < _LEAST_PASS_GAIN * K:
             break
     if rank is None:

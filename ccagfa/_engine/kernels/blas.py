@@ -11,12 +11,22 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import get_cython_function_address
 
 from ccagfa._arrays import Floats
-from ccagfa._jit import kernel
+from ccagfa._jit import intrinsic, kernel
+
+
+def _has_avx512() -> bool:
+    try:
+        return bool(llvmlite.binding.get_host_cpu_features().get("avx512vl"))
+    except RuntimeError:  # LLVM cannot tell on every platform
+        return False
+
 
 _POINTER = ir.IntType(8).as_pointer()
+# The most multiplications that OpenBLAS does in place. It has such kernels for AVX-512 only.
+_SMALL_PRODUCT = 1_000_000 if _has_avx512() else 0
 _INT = ir.IntType(32)
 # Not Python integers, for each of which Numba would compile its own copy of a kernel.
 PLAIN, TRANSPOSED, UPPER = np.frombuffer(b"NTU", np.uint8)
@@ -68,3 +78,17 @@ def gemm(
     c_step = max(C.strides[0] // 8, C.shape[1], 1)
     rows, columns = C.shape
     dgemm((b_form, a_form, columns, rows, inner, scale, B, b_step, A, a_step, keep, C, c_step))
+
+
+@kernel
+def thin_product(A: Floats, B: Floats, C: Floats) -> None:
+    """`C = A B`, tuned for a B of few columns.
+
+    OpenBLAS copies the operands of a large product into its own layout, which such a B cannot
+    repay. It multiplies a small one in place, so A goes in strips.
+    """
+    strip = _SMALL_PRODUCT // max(B.size, 1) // 6 * 6
+    if strip == 0:
+        strip = max(len(A), 1)
+    for top in range(0, len(A), strip):
+        gemm(1.0, A[top : top + strip], PLAIN, B, PLAIN, 0.0, C[top : top + strip])

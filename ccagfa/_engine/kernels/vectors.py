@@ -5,10 +5,9 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.extending import intrinsic
 
 from ccagfa._arrays import Floats
-from ccagfa._jit import fused_kernel, kernel, vector_kernel
+from ccagfa._jit import fused_kernel, intrinsic, kernel, vector_kernel
 
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # n * high is exact
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits

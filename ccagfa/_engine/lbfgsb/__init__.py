@@ -17,14 +17,18 @@ def minimise(
 ) -> Floats | None:
     """The last point, within ±limits; None if the objective was not finite at a trial point.
 
-    As in R, one iteration more than `max_iterations` may be taken.
+    As in R, one iteration more than `max_iterations` may be taken. The objective's last call is
+    at the returned point.
     """
     state = np.zeros(1, STATE)
-    state["factr"], state["max_iterations"] = factr, max_iterations
+    settings = state[0]
+    settings["factr"], settings["max_iterations"] = factr, max_iterations
     work = np.empty((WORK_ROWS, len(start)))
     x, gradient = work[X], work[GRADIENT]
     x[:] = start if limits is None else np.clip(start, -limits, limits)
     while math.isfinite(value := objective(x, gradient)):
         if not advance(state, work, limits, value):
+            if settings["went_back"]:
+                objective(x, gradient)
             return x
     return None

@@ -17,7 +17,7 @@ from ccagfa._jit import kernel
 STATE = np.dtype(
     [
         *((name, "i8") for name in ("max_iterations", "iterations", "trials", "count")),
-        *(("factr", "f8"), ("theta", "f8")),
+        *(("factr", "f8"), ("theta", "f8"), ("went_back", "?")),
         *line_search.FIELDS,
     ],
     align=True,
@@ -85,6 +85,7 @@ def advance(state: Any, work: Floats, limits: Floats | None, value: float) -> bo
         else:
             assign_scaled(1.0, work[_START], work[X])
             assign_scaled(1.0, work[_START_GRADIENT], work[GRADIENT])
+            s.went_back = True
             if s.count == 0:
                 return False
             value, s.count = s.value0, 0
@@ -94,7 +95,7 @@ def advance(state: Any, work: Floats, limits: Floats | None, value: float) -> bo
             if s.count == 0:
                 return False
             s.count = 0
-    s.trials += 1
+    s.trials, s.went_back = s.trials + 1, False
     x, start, d, target = work[X], work[_START], work[_DIRECTION], work[_TARGET]
     for i in range(len(x)):
         x[i] = target[i] if s.step == 1.0 else s.step * d[i] + start[i]

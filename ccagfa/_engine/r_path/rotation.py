@@ -6,7 +6,7 @@ import numpy as np
 
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.lbfgsb import Objective, minimise
-from ccagfa._engine.rotation import FREE_ALPHA, rotation_objective
+from ccagfa._engine.rotation import FREE_ALPHA, identity, rotation_objective
 from ccagfa._engine.settings import RSettings
 from ccagfa._engine.threads import Workers
 
@@ -33,14 +33,13 @@ def find_rotation(
     M, K = WW.shape[:2]
     if M == 1:
         return None
-    w2, start = np.empty((M, K)), np.eye(K).reshape(-1)
-    excess = float(sizes.sum() - n_samples)
+    w2, start = np.empty((M, K)), identity(K).reshape(-1)
+    excess = float(sum(sizes.tolist()) - n_samples)
     objective = rotation_objective(WW, sizes, FREE_ALPHA, ZZ, excess, w2, workers)
     if not settings.steepest_descent:
         x = minimise(objective, start, None, settings.factr, settings.optimiser_iterations)
     else:
         x = _steepest_descent_step(objective, start) if settings.optimiser_iterations else start
-    if x is None:
-        return None
-    objective(x, np.empty(K * K))
-    return x.reshape(K, K), w2
+        if x is not None:
+            objective(x, np.empty(K * K))  # for its w2
+    return None if x is None else (x.reshape(K, K), w2)
