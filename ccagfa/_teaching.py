@@ -69,7 +69,8 @@ def recovery(truth: Simulation, p: Posterior) -> Recovery:
     spurious = np.setdiff1d(np.arange(W.shape[1]), partner[matched])
     columns = np.r_[np.where(matched, partner, -1), spurious]  # -1 takes the padding below
     signs = np.r_[sign, np.ones(len(spurious))]
-    W, active = (np.pad(part, ((0, 0), (0, 1)))[:, columns] for part in (W, active))
+    padding = ((0, 0), (0, 1))
+    W, active = np.pad(W, padding)[:, columns], np.pad(active, padding)[:, columns]
     exact = matched & (active[:, : len(matched)] == truth.active).all(axis=0)
     return Recovery(W * signs, active, int(exact.sum()), int(matched.sum()))
 

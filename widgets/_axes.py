@@ -125,6 +125,11 @@ class Frame:
         for centre, label in zip(centres[::step], labels[::step], strict=True):
             text = shorten(label, round((self.left - 10) / CHARACTER))
             self.drawing.text(self.left - 6, centre, text, "end", str(label), font_size=FONT - 1)
+            if step > 1:
+                self.drawing.line([self.left - 4, self.left], centre)
+        if step > 1:
+            note = f"1 name in {step} is shown; hover for the rest"
+            self.drawing.text(4, self.bottom + 28, note, font_size=FONT - 2, opacity=0.7)
         return centres
 
     def _tick(self, x: float, y: float, label: str, anchor: str) -> None:

@@ -9,7 +9,7 @@ from matplotlib.colors import to_hex
 
 from ccagfa._arrays import Flags
 from ccagfa._groups.wording import counted
-from ccagfa._summaries.loadings import feature_groups, group_deviations
+from ccagfa._summaries.loadings import group_deviations
 from ccagfa.plot._colouring import as_numbers, categories, thinned
 from ccagfa.plot._style import BLUE, GREY, INK, NEGATIVE, NUMBERS, POSITIVE, shorten
 
@@ -76,30 +76,30 @@ def variance_bars(size: Size, view: Overview, factor: int, active: Flags) -> str
     return drawing.markup()
 
 
-def top_features(
-    size: Size, view: Overview, table: pd.DataFrame, n_top: int, relative: bool
-) -> str:
+def top_features(size: Size, view: Overview, table: pd.DataFrame, n_top: int) -> str:
     """The first rows of a loading table, whose index is the features' positions."""
     rows = table.head(n_top)
     subtitle = f"{len(rows)} of {counted(len(table), 'feature')}, with 90% posterior intervals"
     drawing = Drawing(size, "Top features", subtitle if len(rows) else "")
     if rows.empty:
         return drawing.notice("No feature matches the search.")
-    owners = feature_groups(view.posterior)[rows.index]
-    features, groups = rows["feature"].tolist(), [view.groups[m] for m in owners]
+    owners = view.loadings.groups[rows.index]
+    features, groups = [view.features[d] for d in rows.index], [view.groups[m] for m in owners]
     left = label_margin(view.features, 32)
     frame = Frame.inside(drawing, left, right=label_margin(view.groups, 15) + 6)
     values = rows[["lower", "loading", "upper"]].to_numpy()
+    relative = view.loadings.quantity != "loading"
     drawn = values / group_deviations(view.posterior)[owners, None] if relative else values
     reach = 1.05 * np.abs(drawn).max() or 1
     scale = Scale(-reach, reach, frame.left, frame.right)
-    frame.x_axis(scale, "loading / SD of its group" if relative else "loading")
+    frame.x_axis(scale, view.loadings.quantity)
     drawing.line(scale(0), [frame.top, frame.bottom], opacity=0.5)
     step = min(24, frame.height / len(rows))
     used = Frame(drawing, frame.left, frame.top, frame.right, frame.top + step * len(rows))
     for i, y in enumerate(used.rows(features)):
         (lower, loading, upper), xs = values[i], scale(drawn[i])
         colour = GREY if lower <= 0 <= upper else POSITIVE if loading > 0 else NEGATIVE
+        drawing.line([frame.left, frame.right], y, GREY, opacity=0.3, stroke_dasharray="1 3")
         drawing.line(xs[::2], y, colour, stroke_width=2)
         drawing.dot(xs[1], y, colour, 3.5)
         drawing.text(frame.right + 8, y, shorten(groups[i], 15), font_size=FONT - 1, opacity=0.7)

@@ -8,13 +8,15 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets as ipw
+import numpy as np
 import pandas as pd
 import traitlets
 
+from ccagfa._arrays import Floats
 from ccagfa._storage.tables import write_csv
 from ccagfa._summaries.active import KINDS, active_flags, kind_codes
 from ccagfa._summaries.agreement import correlation_source, correlations
-from ccagfa._summaries.loadings import LoadingView, loading_table
+from ccagfa._summaries.loadings import loading_table
 from ccagfa._summaries.naming import factor_names, factor_position, listing
 from ccagfa._summaries.samples import align_labels, scores
 
@@ -76,6 +78,7 @@ class FactorInspector(Panel):
         self._names: list[str] = []
         self._annotations = pd.DataFrame()
         self._problems: list[Exception] = []
+        self._correlations: Floats | None = None
         self._wanted: dict[str, str] = {}
         self._loading = False
         self._variance = Picture("variance", 360, 325)
@@ -161,7 +164,6 @@ class FactorInspector(Panel):
                 self._active = active_flags(
                     self._view.posterior, 0 if is_trimmed(self.model) else None
                 )
-                self._relative = LoadingView(self._view.named).quantity != "loading"
                 self._offer_annotations(self._view)
                 self._correlate(self._view)
         finally:
@@ -214,7 +216,7 @@ class FactorInspector(Panel):
         found = self._correlations
         self.set_trait("correlation", None if found is None else float(found[k]))
         self._variance.draw(charts.variance_bars, self._view, k, self._active[:, k])
-        self._draw_features(self._view)
+        self._draw_features(self._view, k)
         self._draw_samples()
         self._say(self._description(self._view, k))
         if self._problems:
@@ -232,14 +234,15 @@ class FactorInspector(Panel):
         source = correlation_source(self.model, self._data)
         return f"{text} Canonical correlation, {source}: {self.correlation:.3f}."
 
-    def _draw_features(self, view: Overview) -> None:
-        table = loading_table(view.named, self.factor)
+    def _draw_features(self, view: Overview, k: int) -> None:
+        largest_first = np.argsort(-np.abs(view.loadings.W[:, k]), kind="stable")
+        table = loading_table(view.named, k).loc[largest_first]
         if words := self.search.casefold().split():
-            names = zip(table["group"], table["feature"], strict=True)
-            texts = (f"{group} {feature}".casefold() for group, feature in names)
+            owners = view.loadings.groups
+            texts = (f"{view.groups[owners[d]]} {view.features[d]}".casefold() for d in table.index)
             table = table.loc[[all(word in text for word in words) for text in texts]]
         self.set_trait("table", table.reset_index(drop=True))
-        self._features.draw(charts.top_features, view, table, self.n_top, self._relative)
+        self._features.draw(charts.top_features, view, table, self.n_top)
 
     def _draw_samples(self) -> None:
         if self._scores.empty:

@@ -11,7 +11,8 @@ from ccagfa._arrays import Flags, Floats, Ints
 from ccagfa._posterior.named import named_posterior
 from ccagfa._summaries.active import KINDS, active_flags, kind_codes
 from ccagfa._summaries.embedding import group_coordinates, similar_order
-from ccagfa._summaries.naming import feature_labels, group_titles, listing
+from ccagfa._summaries.loadings import LoadingView
+from ccagfa._summaries.naming import group_titles, listing
 from ccagfa._summaries.variance import variance_shares
 from ccagfa.plot._style import BLUE, FAINT, INK, KIND_COLOURS, SHARES, shorten
 
@@ -32,8 +33,12 @@ class Overview:
         self.shares = variance_shares(self.posterior)
 
     @cached_property
+    def loadings(self) -> LoadingView:
+        return LoadingView(self.named)
+
+    @cached_property
     def features(self) -> list[str]:
-        return [str(feature) for _, feature in feature_labels(self.named)]
+        return [str(name) for name in self.loadings.names]
 
     @cached_property
     def _similar(self) -> Ints:
@@ -68,8 +73,8 @@ def cells(frame: Frame, colours: Floats) -> None:
 def shares_map(size: Size, view: Overview, title: str, sort: bool) -> str:
     """The activity map, with each active cell shaded by the variance that it explains."""
     most = view.shares.max(initial=0)
-    subtitle = f"Share of a group's variance that a factor explains. Darkest: {percent(most)}"
-    drawing = Drawing(size, title, f"{subtitle}; white: inactive" if most else "")
+    subtitle = f"Share of a group's variance that a factor explains. Largest: {percent(most)}"
+    drawing = Drawing(size, title, f"{subtitle}; blank: inactive" if most else "")
     if not most:
         return drawing.notice(NO_FACTORS)
     active = active_flags(view.posterior)
@@ -97,7 +102,7 @@ def kind_colours(active: Flags) -> Floats:
 
 
 def trimmed_numbers(active: Flags) -> list[str]:
-    kept = active.any(axis=0)
+    kept = active.sum(axis=0) > 0
     return [str(n) if stays else "×" for n, stays in zip(np.cumsum(kept), kept, strict=True)]
 
 

@@ -26,8 +26,9 @@ _STYLE = """<style>
 .ccagfa .ccagfa-status a {color: var(--jp-content-link-color, #0072b2); text-decoration: underline}
 .ccagfa .widget-tab > .lm-TabBar .lm-TabBar-tab {flex: 0 1 200px}
 .ccagfa .widget-tab > .widget-tab-contents {padding: 6px}
-.ccagfa pre {margin: 0; padding: 6px 10px; min-height: 8.2em; box-sizing: content-box; overflow-x: auto;
-  user-select: all; font-size: 12px; line-height: 1.35; background: rgba(140, 140, 140, 0.1)}
+.ccagfa pre {margin: 0; padding: 6px 10px; min-height: 8.2em; box-sizing: content-box;
+  overflow-x: auto; user-select: all; font-size: 12px; line-height: 1.35;
+  background: rgba(140, 140, 140, 0.1)}
 </style>"""
 SNUG = {"description_width": "initial"}
 _NONE = ("none", object())  # selection controls cannot hold None

@@ -243,5 +243,5 @@ class RankExplorer(WorkingPanel):
         if self.selection is None:
             return text
         by_cv = self.method == "cv" and self.selection.cv_rank is not None
-        reason = " (the lowest whose error is as good as the best)" if by_cv else ""
+        reason = " (no other predicts clearly better)" if by_cv else ""
         return f"{text} Suggested{' so far' * self.running}: rank {self.suggested}{reason}."

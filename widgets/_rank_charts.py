@@ -58,10 +58,10 @@ def curve(
     frame.y_axis(scale)
     joined = ~np.isnan(values) & [rank != "full" for rank in ranks]
     drawing.line(xs[joined], ys[joined], what.colour, stroke_width=1.5)
-    for i in np.flatnonzero(~np.isnan(values)):
+    for i in np.flatnonzero(~np.isnan(values)).tolist():
         drawing.line(xs[i], scale([values[i] - spread[i], values[i] + spread[i]]), what.colour)
         drawing.dot(xs[i], ys[i], what.colour, 3.5, f"rank {ranks[i]}: {values[i]:,.6g}")
-        if ranks[i] == best:
+        if ranks[i] == best and (what is not BOUND or joined.sum() > 2):
             _mark_best(frame, xs[i], ys[i], "elbow" if what is BOUND else "suggested")
     return drawing.markup()
 

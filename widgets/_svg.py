@@ -59,7 +59,7 @@ class Drawing:
     def rect(
         self, x: float, y: float, width: float, height: float, tip: str = "", **style: object
     ) -> None:
-        self.add("rect", tip, x=x, y=y, width=width, height=height, **style)
+        self.add("rect", tip, "", x=x, y=y, width=width, height=height, **style)
 
     def hover(self, x: float, y: float, width: float, height: float, tip: str) -> None:
         """An unseen area with a tooltip."""
@@ -87,7 +87,7 @@ class Drawing:
     def dots(self, x: ArrayLike, y: ArrayLike, colour: str, radius: float, opacity: float) -> None:
         """Any number of dots, as one path; dots that would hide each other are drawn once."""
         step = 1 if np.size(x) < 2000 else 2
-        cells = np.unique(np.round(np.asarray(y) / step) * 1j + np.round(x))
+        cells = np.unique(np.round(np.asarray(y) / step) * 1j + np.round(np.asarray(x)))
         path = "".join(f"M{a:.0f} {b:.0f}h0" for a, b in _pairs(cells.real, cells.imag * step))
         style = {"stroke_width": 2 * radius, "stroke_linecap": "round", "opacity": opacity}
         self.add("path", "", "", d=path, stroke=colour, **style)
@@ -95,7 +95,10 @@ class Drawing:
     def raster(self, x: float, y: float, width: float, height: float, rgba: np.ndarray) -> None:
         """A (rows, columns, 4) array of values in [0, 1], stretched over a rectangle."""
         png = io.BytesIO()
-        Image.fromarray(np.uint8(255 * rgba)).save(png, "png", compress_level=1)
+        image = Image.fromarray((255 * rgba).astype(np.uint8))
+        # Blend what is finer than a pixel: the browser would leave some rows out.
+        size = (min(image.width, int(width)), min(image.height, int(height)))
+        image.resize(size, Image.Resampling.BOX).save(png, "png", compress_level=1)
         self.add(
             "image",
             x=x,

@@ -48,7 +48,7 @@ class ThresholdExplorer(Panel):
 
     model = ModelTrait()
     threshold = traitlets.Float(DEFAULT_THRESHOLDS["trim"], min=0)
-    rule = traitlets.Enum(["trim", "alpha"], "trim")
+    rule: Any = traitlets.Enum(["trim", "alpha"], "trim")
     max_alpha = traitlets.Float(DEFAULT_THRESHOLDS["alpha"], min=0)
     sort_groups = traitlets.Bool(False)
     trimmed = ModelTrait(read_only=True)
@@ -107,7 +107,7 @@ class ThresholdExplorer(Panel):
         box = self._bind(
             trait, ipw.FloatText(layout={"width": "100px", "margin": "2px 0 2px 14px"})
         )
-        return ipw.HBox([slider, box], layout={"width": "100%"})
+        return ipw.HBox([slider, box], layout={"width": "100%", "align_items": "center"})
 
     @property
     def _limit(self) -> float:
