@@ -11,14 +11,21 @@ from ccagfa._posterior.inference import infer_factors, second_moments
 def canonical_correlations(p: Posterior, groups: Groups | None = None) -> Floats:
     """(K,) the correlation between each factor's estimates from the first and the second group.
 
-    It is taken over the rows that have data in both groups or, without data, over the
-    distribution that the model implies. It is 0 where an estimate does not vary.
+    It is taken over the rows that have both groups. Without data, or where scattered holes would
+    blur the estimates, it is the one that the model implies. It is 0 where an estimate is constant.
     """
     if len(p.sizes) != 2:
         raise ValueError(f"canonical correlations need exactly two groups; got {len(p.sizes)}")
-    cross, first, second = _implied_moments(p) if groups is None else _sample_moments(p, groups)
+    if groups is None or any(map(_has_scattered_holes, groups)):
+        cross, first, second = _implied_moments(p)
+    else:
+        cross, first, second = _sample_moments(p, groups)
     spread = np.sqrt(first) * np.sqrt(second)
     return np.clip(np.divide(cross, spread, out=np.zeros_like(cross), where=spread > 0), -1, 1)
+
+
+def _has_scattered_holes(Y: Floats | None) -> bool:
+    return Y is not None and bool((np.isnan(Y) != np.isnan(Y[:, :1])).any())
 
 
 def _sample_moments(p: Posterior, groups: Groups) -> tuple[Floats, Floats, Floats]:

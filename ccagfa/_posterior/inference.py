@@ -9,6 +9,8 @@ from ccagfa._arrays import Flags, Floats, Ints
 from ccagfa._engine.posterior import Posterior
 from ccagfa._posterior.batches import Batch, Groups, batches, chunks, count_rows
 
+_FLOPS_WORTH_A_KERNEL = 500_000  # smaller work should not wait for Numba to load
+
 
 class Belief(NamedTuple):
     """q(Z) for a batch of n rows with P patterns."""
@@ -28,11 +30,25 @@ class Evidence(NamedTuple):
         return Evidence(self.precision + other.precision, self.linear + other.linear)
 
     def belief(self, pattern: Ints) -> Belief:
-        cov = np.linalg.inv(self.precision)
-        cov = (cov + cov.mT) / 2
+        cov = _inverses(self.precision)
         if len(cov) == 1:
             return Belief(self.linear @ cov[0], cov, pattern)
         return Belief((self.linear[:, None] @ cov[pattern])[:, 0], cov, pattern)
+
+
+def _inverses(precisions: Floats) -> Floats:
+    P, K, _ = precisions.shape
+    if P * K**3 > _FLOPS_WORTH_A_KERNEL:
+        from ccagfa._engine.kernels.inverse import invert_shifted
+
+        cov, log_dets = np.empty((P, K, K)), np.empty(P)
+        invert_shifted(
+            np.require(precisions, float, "CW"), np.ones(P), np.zeros((P, K)), cov, log_dets
+        )
+        if np.isfinite(log_dets).all():  # or rounding has left one indefinite, which LU survives
+            return cov
+    inverses = np.linalg.inv(precisions)
+    return (inverses + inverses.mT) / 2
 
 
 def second_moments(p: Posterior, weights: Floats | None = None) -> Floats:
@@ -93,10 +109,10 @@ class FactorInference:
         observed = batch.observed[:, start:stop]
         counts = np.add.reduceat(observed, self._starts[first:end] - start, axis=1, dtype=np.intp)
         ragged = ((counts > 0) & (counts < sizes)).any(axis=0)
-        precision = ((counts > 0) & ~ragged).astype(float) @ self._precisions[first:end]
-        if ragged.any():
-            features = start + np.flatnonzero(np.repeat(ragged, sizes))
-            precision += self._from_features(batch.observed, features)
+        features = start + np.flatnonzero(np.repeat(ragged, sizes))
+        precision = self._from_features(batch.observed, features)
+        if not ragged.all():
+            precision += ((counts > 0) & ~ragged).astype(float) @ self._precisions[first:end]
         linear = batch.Y[:, start:stop] @ self._projection[start:stop]
         return Evidence(precision.reshape(len(observed), K, K), linear)
 
@@ -105,8 +121,10 @@ class FactorInference:
         precision = np.zeros((len(observed), size))
         for part in chunks(len(features), size):
             some = features[part]
-            moments = p.cov_W[p.block[some]] + p.W[some, :, None] * p.W[some, None, :]
-            precision += (observed[:, some] * self._tau[some]) @ moments.reshape(len(some), size)
+            W, weights = p.W[some], observed[:, some] * self._tau[some]
+            moments = p.cov_W[p.block[some]]
+            moments += np.einsum("dj,dk->djk", W, W)
+            precision += weights @ moments.reshape(len(some), size)
         return precision
 
 

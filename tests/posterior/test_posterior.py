@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import multivariate_normal
 
 from ccagfa._engine.posterior import LowRank, Posterior
-from ccagfa._posterior import batches
+from ccagfa._posterior import batches, inference
 from ccagfa._posterior.correlation import canonical_correlations
 from ccagfa._posterior.inference import infer_factors, second_moments
 from ccagfa._posterior.likelihood import log_likelihood
@@ -100,6 +100,7 @@ def p(request):
 def groups(request, p, monkeypatch):
     if "chunks" in request.param:
         monkeypatch.setattr(batches, "_NUMBERS_IN_A_CHUNK", 100)
+        monkeypatch.setattr(inference, "_FLOPS_WORTH_A_KERNEL", 0)
     return make_rows(p, request.param.split()[0])
 
 
