@@ -82,7 +82,7 @@ def r_version() -> tuple[int, ...]:
 
 
 def rpy2_requirement(version: tuple[int, ...]) -> str:
-    """rpy2 3.6 installs beside an R older than 4.5, but then misses `R_getVar` at import."""
+    """rpy2 3.6 installs beside an R older than 4.5, but then misses symbols at import."""
     return "rpy2>=3.5.17,<3.6" if () < version < (4, 5) else "rpy2>=3.5.17"
 
 
