@@ -163,6 +163,8 @@ def _compare(report: Report, folders: list[Path], limit: float) -> None:
         groups, iterative = read_data_set(folder), Outcome()
         for holes in HOLES:
             cases = [make_case(groups, holes, seed) for seed in range(DATA_SETS[folder.name])]
+            if holes == HOLES[0]:
+                _run(_ours, cases[:1], math.inf)  # loads the kernels that data of this size need
             ours = _run(_ours, cases, math.inf)
             mofa = _run(_mofapy2, cases, limit) if find_spec("mofapy2") else Outcome()
             hopeless = iterative.out_of_time or (

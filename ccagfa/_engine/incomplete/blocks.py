@@ -43,10 +43,16 @@ def sums_by(labels: Ints, values: Floats) -> Floats:
     return np.asarray(np.bincount(labels, values), dtype=float)
 
 
-def pair_gains(W: Floats, variances: Floats, alpha: Floats, starts: Ints) -> Floats:
+def pair_gains(
+    W: Floats, variances: Floats, alpha: Floats, starts: Ints, counts: Floats | None
+) -> Floats:
     """(M, K) how far the bound would fall if a group did without a factor.
 
     Summed feature by feature: one barely observed column would swamp a group's mean variance.
+    Given the `counts` (D,) of features with their own noise, that noise takes up what is lost.
     """
     shrinkage = variances * np.repeat(alpha, np.diff(starts), axis=0)
-    return np.add.reduceat(np.log(shrinkage) + W * W / variances, starts[:-1]) / 2
+    fit = W * W / variances
+    if counts is not None:
+        fit = counts[:, None] * np.log1p(fit / counts[:, None])
+    return np.add.reduceat(np.log(shrinkage) + fit, starts[:-1]) / 2

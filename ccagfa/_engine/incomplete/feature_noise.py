@@ -69,7 +69,7 @@ class FeatureNoise(CompleteData):
     def pair_gains(self, loadings: Loadings, alpha: Floats) -> Floats:
         bases, shrinkage = loadings.extra
         variances = [shrinkage[rows] @ B.T**2 for rows, B in zip(self._slices, bases, strict=True)]
-        return pair_gains(loadings.W, np.concatenate(variances), alpha, self.starts)
+        return pair_gains(loadings.W, np.concatenate(variances), alpha, self.starts, self.counts)
 
     def update_factors(self, loadings: Loadings, tau: Floats, workers: Workers) -> Factors:
         projection, cov, log_det = self._projection(loadings, tau)
