@@ -91,7 +91,7 @@ class Panel(ipw.VBox):
         self._status.value = f'<div class="ccagfa-status">{escape(message)}{link}{warnings}</div>'
 
     def _fail(self, error: Exception) -> None:
-        expected = isinstance(error, ValueError | OSError) and str(error)
+        expected = isinstance(error, ValueError | OSError | traitlets.TraitError) and str(error)
         self.set_trait("error", str(error) if expected else f"{type(error).__name__}: {error}")
         self._status.value = (
             f'<div class="ccagfa-status ccagfa-error" role="alert">{escape(self.error)}</div>'
@@ -121,8 +121,12 @@ class Panel(ipw.VBox):
 
         def from_control(change: traitlets.Bunch) -> None:
             with self._updating():
-                if not self._mirroring:
+                if self._mirroring:
+                    return
+                try:
                     setattr(self, name, None if change.new is _NONE[1] else change.new)
+                finally:
+                    to_control()  # a value that the trait refused must not stay on show
 
         def to_control() -> None:
             value = getattr(self, name)

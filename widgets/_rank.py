@@ -96,7 +96,7 @@ class RankExplorer(WorkingPanel):
         with self._updating():
             self._stop()
             self._failure = None
-            self._k.value = str(self.n_factors)
+            self._mirror(self._k, value=str(self.n_factors))
             found = self._finished.get(self.n_factors)
             self.set_trait("selection", found)
             self._ranks = list(found.models) if found else []
@@ -167,8 +167,9 @@ class RankExplorer(WorkingPanel):
     def _k_typed(self, change: traitlets.Bunch) -> None:
         text = change.new.strip().lower() or "auto"
         with self._updating():
-            self._refresh()  # clears the error of an earlier slip
-            self.n_factors = int(text) if text.isdecimal() else text
+            if not self._mirroring:
+                self._refresh()  # clears the error of an earlier slip
+                self.n_factors = int(text) if text.isdecimal() else text
 
     def _sweep(self, ranks: list[Rank], n_factors: int | str, job: Job) -> None:
         for selection in self._plan.sweep(ranks, n_factors, job):

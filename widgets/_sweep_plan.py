@@ -47,6 +47,8 @@ class SweepPlan:
             default = source
         elif is_model(source):
             model = default = checked_model(source)
+        elif source is None:
+            raise TypeError("expected groups, a model or an estimator; got None")
         elif data is not None:
             raise TypeError("with data=, the first argument must be a model or an estimator")
         else:

@@ -165,6 +165,8 @@ def test_mistakes_in_code_raise(groups, estimator):
         RankExplorer(groups, standardise=True)
     with pytest.raises(TypeError, match="ranks="):
         RankExplorer(groups, rank=2)
+    with pytest.raises(TypeError, match="got None"):
+        RankExplorer(None)
     with pytest.raises(ValueError, match="not fitted"):
         RankExplorer(GroupFactorAnalysis())
     with pytest.raises(ValueError, match="must be one of"):

@@ -1,3 +1,4 @@
+import ipywidgets
 import numpy as np
 import pytest
 from ccagfa_widgets import ThresholdExplorer
@@ -5,7 +6,7 @@ from ccagfa_widgets import ThresholdExplorer
 from ccagfa import GFAModel, GFAtrim
 from ccagfa._summaries import kind_counts, variance_kept
 from ccagfa._summaries.threshold_path import threshold_path
-from tests.widgets.support import control, part, pictures, status, words
+from tests.widgets.support import control, part, parts, pictures, status, words
 
 
 @pytest.mark.parametrize("threshold", [1e-7, 1e-3, 0.2])
@@ -51,6 +52,16 @@ def test_a_threshold_from_code_is_kept_exactly(model, threshold):
     assert control(widget, "threshold").value == pytest.approx(max(threshold, 1e-7), rel=0.1)
 
 
+def test_a_negative_number_in_the_box_is_refused_in_the_widget(estimator):
+    widget = ThresholdExplorer(estimator)
+    box = next(p for p in parts(widget) if isinstance(p, ipywidgets.FloatText))
+    box.value = -1
+    assert "less than 0" in widget.error
+    assert box.value == widget.threshold == 1e-3
+    box.value = 0.0123
+    assert (widget.threshold, widget.error) == (0.0123, "")
+
+
 def test_the_papers_rule_keeps_what_has_a_small_alpha(r_model):
     widget = ThresholdExplorer(r_model)
     control(widget, "rule").value = "alpha"
@@ -68,6 +79,12 @@ def test_trimming_everything_from_an_r_model_is_an_error_that_passes(r_model):
     assert widget.counts["dropped"] == r_model["K"]
     widget.threshold = 1e-3
     assert (widget.error, widget.trimmed["trimmed"]) == ("", True)
+
+
+@pytest.mark.filterwarnings("error")
+def test_gfatrims_warning_appears_in_the_widget_only(r_model):
+    noisy = GFAModel(dict(r_model) | {"tau": r_model["D"] / r_model["datavar"]})
+    assert "Noise explains nearly all" in status(ThresholdExplorer(noisy))
 
 
 def test_trimming_everything_from_an_estimator_leaves_no_factors(estimator):
