@@ -43,7 +43,7 @@ def _inverses(precisions: Floats) -> Floats:
 
         cov, log_dets = np.empty((P, K, K)), np.empty(P)
         invert_shifted(
-            np.require(precisions, float, "CW"), np.ones(P), np.zeros((P, K)), cov, log_dets
+            np.require(precisions, float, ["C", "W"]), np.ones(P), np.zeros((P, K)), cov, log_dets
         )
         if np.isfinite(log_dets).all():  # or rounding has left one indefinite, which LU survives
             return cov

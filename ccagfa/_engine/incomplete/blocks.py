@@ -52,7 +52,7 @@ def pair_gains(
     Given the `counts` (D,) of features with their own noise, that noise takes up what is lost.
     """
     shrinkage = variances * np.repeat(alpha, np.diff(starts), axis=0)
-    fit = W * W / variances
+    fit: Floats = W * W / variances
     if counts is not None:
         fit = counts[:, None] * np.log1p(fit / counts[:, None])
     return np.add.reduceat(np.log(shrinkage) + fit, starts[:-1]) / 2
