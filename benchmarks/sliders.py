@@ -2,7 +2,7 @@
 
 An answer is the time in the kernel from a control's new value until every picture that depends on
 it has been drawn, in all three tabs of `explore`. The widgets keep no pictures, so each position
-costs what it costs on a first visit. The browser's own painting is not included.
+costs what it costs on a first visit. Sending them to the browser, and its painting, are left out.
 """
 
 import argparse
