@@ -11,7 +11,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
-from numba.core.caching import FunctionCache
+from numba.core.caching import FunctionCache, NullCache
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ENGINE = Path(__file__).parent / "_engine"
@@ -27,8 +27,8 @@ def _digest(folder: Path) -> str:
 
 
 @cache
-def _announce() -> None:
-    print("ccagfa: compiling for this machine (once; later runs start at once)", file=sys.stderr)
+def _announce(remark: str) -> None:
+    print(f"ccagfa: compiling for this machine ({remark})", file=sys.stderr)
 
 
 class _Cache(FunctionCache):
@@ -42,7 +42,7 @@ class _Cache(FunctionCache):
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         loaded = super().load_overload(sig, target_context)
         if loaded is None:
-            _announce()
+            _announce("once; later runs start at once")
         return loaded
 
     def save_overload(self, sig: Any, data: Any) -> None:
@@ -50,10 +50,17 @@ class _Cache(FunctionCache):
             super().save_overload(sig, data)
 
 
+class _NoCache(NullCache):
+    def load_overload(self, sig: Any, target_context: Any) -> None:
+        _announce("in every run, until NUMBA_CACHE_DIR names a folder that can be written")
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
     dispatcher: Any = numba.njit(nogil=True, error_model="numpy", **options)(function)
-    with suppress(RuntimeError):  # Numba found no folder that it can write to
+    try:
         dispatcher._cache = _Cache(function)
+    except RuntimeError:  # Numba found no folder that it can write to
+        dispatcher._cache = _NoCache()
     return cast(_Function, dispatcher)
 
 

@@ -42,6 +42,11 @@ class CompleteData:
         workers.run(part, M, 2 * K * (cov.size + W.size), WIDTH)
         return Loadings(W, cov, log_det, squares, variances)
 
+    def pair_gains(self, loadings: Loadings, alpha: Floats) -> Floats:
+        return updates.pair_gains(
+            self.sizes, self.counts, alpha, loadings.squares, loadings.variances
+        )
+
     def update_factors(self, loadings: Loadings, tau: Floats, workers: Workers) -> Factors:
         Y, W, starts, sizes = self.Y, loadings.W, self.starts, self.sizes
         K = W.shape[1]

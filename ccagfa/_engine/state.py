@@ -59,6 +59,9 @@ class Likelihood(Protocol):
     ) -> Loadings:
         """The optimal q(W)."""
 
+    def pair_gains(self, loadings: Loadings, alpha: Floats) -> Floats:
+        """(M, K) how far the bound would fall if a group did without a factor."""
+
     def update_factors(self, loadings: Loadings, tau: Floats, workers: Workers) -> Factors:
         """The optimal q(Z)."""
 

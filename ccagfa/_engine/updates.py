@@ -3,6 +3,8 @@
 Kernels that take `first` and `last` work on those groups alone, so that threads can share a call.
 """
 
+import math
+
 import numpy as np
 
 from ccagfa._arrays import Floats, Ints
@@ -33,6 +35,19 @@ def loading_means(
         for d in range(starts[m], starts[m + 1]):
             for k in range(K):
                 squares[m, k] += W[d, k] * W[d, k]
+
+
+@kernel
+def pair_gains(
+    sizes: Ints, cells: Floats, alpha: Floats, squares: Floats, variances: Floats
+) -> Floats:
+    """(M, K) how far the bound would fall if a group's noise took up what a factor explains."""
+    out = np.empty(alpha.shape)
+    for m in range(len(sizes)):
+        for k in range(alpha.shape[1]):
+            fit = cells[m] * math.log1p(squares[m, k] / (variances[m, k] * cells[m]))
+            out[m, k] = (fit + sizes[m] * math.log(alpha[m, k] * variances[m, k])) / 2
+    return out
 
 
 @kernel

@@ -12,6 +12,7 @@ from ccagfa._engine.state import Likelihood
 from ccagfa._engine.threads import Workers
 
 _REFINEMENTS = 4
+_LEAST_GAIN = -10.0  # nats. Alone, a candidate gains less than once the others make room for it.
 _LEAST_CANDIDATES = 8  # the largest component is not always the one that gains most
 _SAME_FACTOR = 0.5  # the cosine above which two candidates are taken for one
 
@@ -19,7 +20,7 @@ _SAME_FACTOR = 0.5  # the cosine above which two candidates are taken for one
 def propose_factors(
     data: Likelihood, W: Floats, Z: Floats, tau: Floats, most: int, workers: Workers
 ) -> Floats:
-    """(rows, C) at most `most` unit directions that would each raise the bound, the most promising first."""
+    """(rows, C) up to `most` unit directions that may each raise the bound, the best first."""
     free_rows = data.n_samples - 1 - Z.shape[1]
     if free_rows < 1:
         return Z[:, :0]
@@ -28,12 +29,15 @@ def propose_factors(
         invert(inverse := Z.T.dot(Z))
         R -= R.dot(Z).dot(inverse).dot(Z.T)
     R /= _observed_share(data)[:, None] ** 0.5
+    if data.counts.sum() < data.n_samples * data.sizes.sum():
+        # A row's factors absorb K of its observed cells, which is a larger share than K of D.
+        R *= max(1.0, (free_rows * (len(R) - Z.shape[1]) / np.vdot(R, R)) ** 0.5)
     candidates = _above_noise(R, data, free_rows, max(most, _LEAST_CANDIDATES), workers)
     if not candidates.shape[1]:
         return candidates
     candidates, gains = _refine(R, candidates, data.starts, data.sizes, data.n_samples)
     order = np.argsort(-gains)
-    return _distinct(candidates[:, order[gains[order] > 0]], most)
+    return _distinct(candidates[:, order[gains[order] > _LEAST_GAIN]], most)
 
 
 def _observed_share(data: Likelihood) -> Floats:
@@ -70,7 +74,7 @@ def _refine(R: Floats, Z: Floats, starts: Ints, sizes: Ints, N: int) -> tuple[Fl
         precision = 1 + sizes.dot(ratio - 1) / N
         squares = np.maximum(np.einsum("ij,ij->j", Z, Z), 1e-300)
         Z, variance = Z / np.sqrt(squares), 1 / (1 + squares / (N * precision))
-    return Z, gains
+    return Z, np.where(precision > 1, gains, -np.inf)  # some fade to nothing
 
 
 def _distinct(candidates: Floats, most: int) -> Floats:

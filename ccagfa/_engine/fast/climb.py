@@ -6,15 +6,14 @@ import numpy as np
 
 from ccagfa._engine.fast.progress import Progress
 from ccagfa._engine.fast.sweep import State, Sweeper
-from ccagfa._engine.posterior import DivergenceError
 from ccagfa._engine.state import Loadings
 
 _ROTATION_STEPS = 6
 _GRACE = 2  # iterations for alpha to settle before a factor may be judged
 _CALM = 2  # small gains in a row that end a climb: momentum makes one by chance
 _INNER_SHARE_OF_GAIN, _INNER_SHARE_OF_TOL = 0.03, 0.1
-# Until the finish, alpha / s stays below this times √D_m: a few times what chance gives an inactive
-# pair. Far above that, a pair that is off blocks rotations that the data would allow.
+# Until the finish, alpha / s stays below this times √D_m: a few times what chance gives an
+# inactive pair. Far above that, a pair that is off blocks rotations that the data would allow.
 _CEILING = 5.0
 
 
@@ -28,6 +27,7 @@ class Climb:
         self.emptied = False  # no factor was worth keeping
         self._sweeper, self._progress = sweeper, progress
         self._ceiling = _CEILING * np.sqrt(sweeper.data.sizes)
+        self._next_judgement = _GRACE
         self._reconsider = False
         self._streak = 0  # bold iterations in a row at this K
         self._gains = [math.inf] * _CALM
@@ -55,7 +55,7 @@ class Climb:
             _INNER_SHARE_OF_GAIN * min(self._gains[-1], 100.0),
         )
         bold = self._with_momentum()
-        sq = sweeper.evidence(bold, sweeper.loadings(bold))
+        sq = sweeper.evidence(bold)
         prior = bold.prior.reconsidered(sq) if self._reconsider else bold.prior
         prior, self._reconsider = prior.leap(sq, enough, self._ceiling), False
         bold = State(bold.factors, bold.tau, prior)
@@ -65,10 +65,10 @@ class Climb:
         new = sweeper.complete(bold, loadings, _ROTATION_STEPS, enough)
         self._streak = self._streak + 1 if new.n_factors == state.n_factors else 0
         if not new.bound >= state.bound:
+            if new.n_factors < state.n_factors:  # or the same deletion would spoil every iteration
+                self._next_judgement = len(self.bounds) + 2 * _GRACE
             new = sweeper.complete(state, sweeper.loadings(state), _ROTATION_STEPS, enough)
             self._streak = 0
-        if not math.isfinite(new.bound):
-            raise DivergenceError("the bound is not finite")
         self._gains = [*self._gains[1:], new.bound - state.bound]
         self._previous, self.state = state, new
         self.bounds.append(new.bound)
@@ -89,7 +89,7 @@ class Climb:
         """Drop the worse half of the factors that lower the bound: the rest may then revive."""
         sweeper = self._sweeper
         loadings = sweeper.loadings(state)
-        if len(self.bounds) < _GRACE:
+        if len(self.bounds) < self._next_judgement:
             return state, loadings
         gains = sweeper.gains(state, loadings)
         n_weak = np.count_nonzero(gains < 0)
@@ -99,4 +99,6 @@ class Climb:
         keep = np.sort(np.argsort(gains)[max(n_weak // 2, 1) :])
         factors = sweeper.data.map_factors(state.factors, np.eye(len(gains))[:, keep])
         state = State(factors, state.tau, state.prior.take(keep))
-        return state, sweeper.loadings(state)
+        loadings = sweeper.loadings(state)
+        tau, _ = sweeper.noise.fit(sweeper.data.residuals(loadings, factors))
+        return State(factors, tau, state.prior), loadings

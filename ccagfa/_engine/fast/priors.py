@@ -27,7 +27,8 @@ class FreePrior:
 
     def leap(self, sq: Floats, enough: float, ceiling: Floats) -> "FreePrior":
         """The prior that the evidence favours; the bound may yet refuse it."""
-        return FreePrior(best_alpha(sq, self.alpha, ceiling), self.precisions)
+        alpha = best_alpha(self.precisions.shapes, sq, self.alpha, ceiling)
+        return FreePrior(alpha, self.precisions)
 
     def reconsidered(self, sq: Floats) -> "FreePrior":
         """Separate alphas have no local optima to leave."""

@@ -1,5 +1,8 @@
 """The count of iterations over all the climbs of a fit."""
 
+import math
+
+from ccagfa._engine.posterior import DivergenceError
 from ccagfa._engine.settings import OnIteration
 
 
@@ -18,5 +21,7 @@ class Progress:
 
     def report(self, bound: float, n_factors: int) -> None:
         """Give the caller its turn, to draw or to cancel, without spending an iteration."""
+        if not math.isfinite(bound):
+            raise DivergenceError(f"the bound is not finite after {self._count} iterations")
         if self._on_iteration is not None:
             self._on_iteration(self._count, bound + self._offset, n_factors)

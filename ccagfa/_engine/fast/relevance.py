@@ -10,8 +10,10 @@ import math
 import numpy as np
 
 from ccagfa._arrays import Floats, Ints
+from ccagfa._engine.settings import VAGUE
 from ccagfa._jit import kernel
 
+_RATE = VAGUE.rate
 OFF = 1e6  # alpha / s of an inactive pair; it costs the bound D / OFF
 # Nats that a factor must earn in each group that uses it, at full rank. A free alpha overfits by
 # about this much, and over many groups that alone would keep factors of pure noise.
@@ -32,40 +34,32 @@ def evidence(sizes: Ints, alpha: Floats, squares: Floats, variances: Floats) -> 
 
 
 @kernel
-def best_alpha(sq: Floats, alpha: Floats, ceiling: Floats) -> Floats:
+def best_alpha(shapes: Floats, sq: Floats, alpha: Floats, ceiling: Floats) -> Floats:
     """Each alpha's own optimum, though none rises beyond its group's `ceiling` times s."""
     M, K = alpha.shape
     out = np.empty((M, K))
     for m in range(M):
         for k in range(K):
             s, q = sq[0, m, k], sq[1, m, k]
-            best = s / max(q / s - 1, 1 / OFF)
+            off = min(OFF * s, math.sqrt(shapes[m] * s / _RATE))  # the prior's rate ends the rise
+            best = s * s / max(q - s, s * s / off)
             out[m, k] = min(best, max(alpha[m, k], s * ceiling[m]))
     return out
 
 
 @kernel
 def factor_gains(
-    sizes: Ints,
-    alpha: Floats,
-    squares: Floats,
-    variances: Floats,
-    ZZ: Floats,
-    precision_Z: Floats,
-    n_samples: int,
-    group_charge: float,
+    pair_gains: Floats, ZZ: Floats, precision_Z: Floats, n_samples: int, group_charge: float
 ) -> Floats:
     """(K,) how far the bound would fall without each factor, less the charges.
 
-    The other loadings adapt; the other factors do not. Alpha's vague prior is left out.
+    The noise and the other loadings adapt; the other factors do not. Alpha's vague prior is left
+    out.
     """
-    M, K = alpha.shape
+    M, K = pair_gains.shape
     gains = np.empty(K)
     for k in range(K):
-        gain = -(ZZ[k, k] - n_samples * (1 - math.log(precision_Z[k, k]))) / 2
+        gains[k] = -(ZZ[k, k] - n_samples * (1 - math.log(precision_Z[k, k]))) / 2
         for m in range(M):
-            shrinkage = alpha[m, k] * variances[m, k]
-            own = (sizes[m] * math.log(shrinkage) + squares[m, k] / variances[m, k]) / 2
-            gain += own - min(max(own, 0.0), group_charge)
-        gains[k] = gain
+            gains[k] += pair_gains[m, k] - min(max(pair_gains[m, k], 0.0), group_charge)
     return gains

@@ -73,13 +73,20 @@ def noise_edge(n_rows: float, n_columns: float) -> float:
 
 
 @kernel
+def signal_edge(n_rows: float, n_columns: float) -> float:
+    """`noise_edge`, with room for a noise level that is only roughly known."""
+    edge = (math.sqrt(n_rows) + math.sqrt(n_columns)) ** 2
+    return max(edge, _UNEVEN_NOISE * max(n_rows, n_columns))
+
+
+@kernel
 def count_signals(values: Floats, total: float, n_rows: int, n_columns: int) -> int:
     """How many components exceed the edge of the noise that they leave."""
     rest = total
     for count in range(len(values)):
         rows, columns = n_rows - count, n_columns - count
         variance = max(rest, 1e-10 * total) / (rows * columns)
-        edge = max((math.sqrt(rows) + math.sqrt(columns)) ** 2, _UNEVEN_NOISE * max(rows, columns))
+        edge = signal_edge(float(rows), float(columns))
         if min(rows, columns) == 1 or values[count] <= variance * edge:
             return count
         rest -= values[count]

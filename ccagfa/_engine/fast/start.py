@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from ccagfa._arrays import Floats
-from ccagfa._engine.fast.spectrum import Spectrum, count_signals
+from ccagfa._arrays import Floats, Ints
+from ccagfa._engine.fast.spectrum import Spectrum, count_signals, noise_edge, signal_edge
 from ccagfa._engine.state import Likelihood
 from ccagfa._engine.threads import Workers
+from ccagfa._jit import kernel
 
 AUTOMATIC_LIMIT = 128
 _FURTHEST_GAP = 600
@@ -31,6 +32,46 @@ def _automatic_limit(values: Floats, n_signals: int, most: int) -> int:
     return AUTOMATIC_LIMIT if len(gaps) == 0 else (AUTOMATIC_LIMIT + int(gaps[0])) * 5 // 4
 
 
+def _most_credible(data: Likelihood, spectrum: Spectrum) -> int:
+    """Noise that differs by feature, or the zeros in holes, would pass for signal up to K = D.
+
+    Then stay near the number of components that would stand out if all the variance were noise.
+    """
+    N, D = data.n_samples, int(data.sizes.sum())
+    if len(data.counts) == len(data.sizes) and data.counts.sum() == N * D:
+        return D
+    edge = noise_edge(N - 1, D) * spectrum.total / ((N - 1) * D)
+    return 2 * int(np.count_nonzero(spectrum.values > edge)) + 3
+
+
+@kernel
+def _confirm(explained: Floats, totals: Floats, sizes: Ints, n_rows: int) -> tuple[int, Floats]:
+    """How many components stand above the noise of the groups that they lie in; and that noise.
+
+    `explained` is (M, C). Against the mean noise of all, the noise of one group passes for signal.
+    """
+    M, C = explained.shape
+    noise, rest, columns = np.empty(M), np.empty(M), np.empty(M)
+    for m in range(M):
+        rest[m], columns[m], noise[m] = totals[m], sizes[m], totals[m] / (n_rows * sizes[m])
+    for k in range(C):
+        value = local = free = 0.0
+        for m in range(M):
+            value += explained[m, k]
+            free += columns[m]
+        for m in range(M):
+            share = explained[m, k] / value
+            left = (rest[m] - explained[m, k]) / max(columns[m] - share, 0.5)
+            local += share * left / (n_rows - k - 1)
+        if value <= local * signal_edge(float(n_rows - k), free):
+            return k, noise
+        for m in range(M):
+            rest[m] -= explained[m, k]
+            columns[m] -= explained[m, k] / value
+            noise[m] = rest[m] / (max(columns[m], 0.5) * (n_rows - k - 1))
+    return C, noise
+
+
 def principal_start(
     data: Likelihood, max_factors: int | None, workers: Workers
 ) -> tuple[Floats, Floats, int]:
@@ -50,13 +91,14 @@ def principal_start(
         spectrum = Spectrum(R / np.sqrt(noise).repeat(widths)[:, None], count, workers)
         n_signals = count(spectrum)
         limit = min(max_factors or _automatic_limit(spectrum.values, n_signals, most), most)
-        K = min(n_signals, limit)
-        Z = spectrum.directions(K)
-        explained = np.add.reduceat(np.square(R.dot(Z)).sum(axis=1), starts)
-        noise = (1 - explained / totals) * (N - 1) * D / ((N - 1 - K) * (D - K))
-        noise = np.minimum(np.maximum(noise, _LEAST_NOISE), 1.0)
+        Z = spectrum.directions(min(n_signals, limit, _most_credible(data, spectrum)))
+        explained = np.add.reduceat(np.square(R.dot(Z)), starts) / noise[:, None]
+        K, found = _confirm(explained, totals / noise, data.sizes, N - 1)
+        noise = np.minimum(
+            np.maximum(found * noise * (N - 1) * data.sizes / totals, _LEAST_NOISE), 1
+        )
     tau /= noise if len(tau) == len(noise) else np.repeat(noise, widths)
-    return Z, np.minimum(tau, data.largest_tau), limit
+    return Z[:, :K], np.minimum(tau, data.largest_tau), limit
 
 
 def varied(Z: Floats, limit: int, seed: int) -> Floats:

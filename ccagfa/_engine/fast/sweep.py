@@ -7,7 +7,7 @@ import numpy as np
 from ccagfa._arrays import Floats
 from ccagfa._engine.bound import Noise, gaussian_terms
 from ccagfa._engine.fast.priors import Prior
-from ccagfa._engine.fast.relevance import GROUP_CHARGE, evidence, factor_gains
+from ccagfa._engine.fast.relevance import GROUP_CHARGE, OFF, evidence, factor_gains
 from ccagfa._engine.fast.rotation import improve_rotation
 from ccagfa._engine.fast.turns import turn_pairs
 from ccagfa._engine.kernels.general_inverse import invert
@@ -42,17 +42,21 @@ class Sweeper:
     def loadings(self, state: State) -> Loadings:
         return self.data.update_loadings(state.factors, state.tau, state.prior.alpha, self.workers)
 
-    def evidence(self, state: State, loadings: Loadings) -> Floats:
-        return evidence(self.data.sizes, state.prior.alpha, loadings.squares, loadings.variances)
+    def evidence(self, state: State) -> Floats:
+        """(2, M, K) s and q. An alpha far above s would leave no digits of s, so it is capped."""
+        data = self.data
+        alpha = np.minimum(state.prior.alpha, OFF * data.n_samples * max(state.tau.tolist()))
+        loadings = data.update_loadings(state.factors, state.tau, alpha, self.workers)
+        return evidence(data.sizes, alpha, loadings.squares, loadings.variances)
 
     def gains(self, state: State, loadings: Loadings) -> Floats:
         """(K,) what each factor adds to the bound."""
         factors, data = state.factors, self.data
-        own = state.prior.alpha, loadings.squares, loadings.variances
+        own = data.pair_gains(loadings, state.prior.alpha)
         charge = GROUP_CHARGE if state.prior.model is None else 0.0
         precision = factors.cov.copy()
         invert(precision)
-        gains = factor_gains(data.sizes, *own, factors.ZZ, precision, data.n_samples, charge)
+        gains = factor_gains(own, factors.ZZ, precision, data.n_samples, charge)
         return gains - state.prior.costs()
 
     def complete(

@@ -36,5 +36,5 @@ def warm_up(
             break
     if rank is None:
         return state
-    sq = sweeper.evidence(state, sweeper.loadings(state))
+    sq = sweeper.evidence(state)
     return State(state.factors, state.tau, LowRankPrior.near(sq, data.sizes, rank))
