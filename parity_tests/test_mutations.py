@@ -29,7 +29,7 @@ MUTANTS = {
         PLAIN,
     ),
     "covariance of Z": ("updates:loading_precision", "gemm(1.0,", "gemm(1.000001,", PLAIN),
-    "mean of Z": ("updates:factor_means", "gemm(1.0, Y", "gemm(1.000001, Y", PLAIN),
+    "mean of Z": ("updates:factor_means", "1.0, proj", "1.000001, proj", PLAIN),
     "rotation": ("r_path.rotation:find_rotation", "- n_samples", "- n_samples + 0.001", ROTATED),
     "steepest descent": ("r_path.rotation:_steepest_descent_step", "*= 0.2", "*= 0.2001", "bfgs"),
     "alpha": ("r_path.iteration:RIteration.step", "fit(w2)", "fit(1.000001 * w2)", PLAIN),
