@@ -33,7 +33,7 @@ class Climb:
         self._gains = [math.inf] * _CALM
 
     def has_settled(self, tol: float) -> bool:
-        """Whether the bound now rises by less than `tol` K² nats: the slow directions are angles."""
+        """Whether the bound now rises by less than `tol` K² nats: what is slow is K² angles."""
         return self.emptied or max(self._gains) < tol * self.state.n_factors**2
 
     def run(self, tol: float) -> None:

@@ -97,6 +97,8 @@ def principal_start(
         noise = np.minimum(
             np.maximum(found * noise * (N - 1) * data.sizes / totals, _LEAST_NOISE), 1
         )
+        if limit == K:  # weighting by noise would spend the few places on the cleanest groups
+            break
     tau /= noise if len(tau) == len(noise) else np.repeat(noise, widths)
     return Z[:, :K], np.minimum(tau, data.largest_tau), limit
 
