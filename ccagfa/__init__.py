@@ -1,7 +1,17 @@
 """Bayesian CCA and group factor analysis, with R's interface and with scikit-learn's."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:  # for editors and type checkers, which do not run `__getattr__`
+    from ccagfa import parity, plot  # noqa: F401
+    from ccagfa._estimators import *  # noqa: F403
+    from ccagfa._examples import load_breast_cancer_groups  # noqa: F401
+    from ccagfa._files import read_groups, read_labels  # noqa: F401
+    from ccagfa._report import write_report  # noqa: F401
+    from ccagfa._rstyle import *  # noqa: F403
+    from ccagfa._storage import load, read_r_model, write_r_model  # noqa: F401
+    from ccagfa._summaries import match_factors  # noqa: F401
 
 __version__ = "0.1.0"
 
