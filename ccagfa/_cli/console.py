@@ -18,6 +18,7 @@ _FLAGS = {
 # Users' names are in single quotes, and are passed over.
 _KEYWORD = re.compile(rf"""(?<!\w)'[^']*'|(?<![\w/-])({"|".join(_FLAGS)})=("[^"]*"|\w+)""")
 _PHRASES = {
+    "X holds no group": "the files hold no group",
     "Raise max_iter, or tol": "Raise --max-iter, or --tol",
     "give each its own name": "give each its own name, as in NAME=FILE",
     "To pair rows by position, pass plain arrays.": "Use the same labels in both.",

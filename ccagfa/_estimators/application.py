@@ -11,8 +11,10 @@ from ccagfa._arrays import Floats
 from ccagfa._estimators import rowwise
 from ccagfa._estimators.attributes import FittedAttributes
 from ccagfa._groups.layout import Layout
+from ccagfa._groups.lookup import group_position
 from ccagfa._groups.new_data import NewData, match_groups
-from ccagfa._groups.table import as_table
+from ccagfa._groups.table import as_table, is_pandas
+from ccagfa._groups.wording import counted
 from ccagfa._summaries.naming import factor_position
 
 
@@ -77,7 +79,7 @@ class Application(FittedAttributes, TransformerMixin):
         several = several and not (isinstance(target, tuple) and target in self.group_names_)
         targets = None
         if target is not None:
-            targets = [schema.position(group) for group in (target if several else [target])]
+            targets = [group_position(g, schema.names) for g in (target if several else [target])]
             if not targets:
                 raise ValueError("target is empty: name a group, or pass None for every group")
         new = self._read(X, ignored=targets or ())
@@ -142,9 +144,13 @@ class Application(FittedAttributes, TransformerMixin):
     def inverse_transform(self, X: Any) -> Any:
         """The noise-free data, in the training form, of factors `X` of shape (N, K)."""
         state = self._state
-        Z, _, samples = as_table(X, "X")
+        if np.ndim(X) == 1 and len(X) == self.n_factors_ > 1:  # one sample
+            X = X.to_frame().T if is_pandas(X) else np.asarray(X)[None]
+        Z, columns, samples = as_table(X, "X")
         if Z.shape[1] != self.n_factors_:
-            raise ValueError(f"X has {Z.shape[1]} columns for {self.n_factors_} factors")
+            raise ValueError(f"X has {counted(Z.shape[1], 'column')} for {self.n_factors_} factors")
+        if columns is not None and set(columns) == set(self._factor_names):
+            Z = Z[:, [list(columns).index(name) for name in self._factor_names]]
         layout = Layout(state.schema, Layout.of_training(state.schema).form, samples)
         return layout.groups(rowwise.signal(state, Z))
 

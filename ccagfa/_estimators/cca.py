@@ -51,6 +51,19 @@ class BayesianCCA(GroupFactorAnalysis):
         """
         return self._fit(X, y, quiet=False)
 
+    def transform(self, X: Any, y: Any = None) -> Any:
+        """As `GroupFactorAnalysis.transform`. Two tables give the canonical variates.
+
+        Returns
+        -------
+        array or DataFrame of shape (N, K)
+            With `y`, a pair, as from scikit-learn's CCA: the factors as estimated from `X` alone,
+            and from `y` alone.
+        """
+        if y is None:
+            return super().transform(X)
+        return super().transform([X, None]), super().transform([None, y])
+
     def predict(self, X: Any, target: Any = None, return_std: bool = False) -> Any:
         """As `GroupFactorAnalysis.predict`. After `fit(X, Y)`, one table `X` predicts `Y`."""
         if target is None and self._is_first_group(X):
@@ -74,6 +87,8 @@ class BayesianCCA(GroupFactorAnalysis):
         if not self._is_first_group(X):
             return super()._read(X, y, ignored)
         X = _checked_table(X)
+        if 0 in ignored:  # the first group is to be predicted, so this is the second
+            return super()._read([None, X], None, ignored)
         if not is_pandas(X) and np.shape(X)[1] != self.n_features_in_:
             raise ValueError(
                 f"X has {np.shape(X)[1]} features, but BayesianCCA is expecting "

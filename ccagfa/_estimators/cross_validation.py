@@ -15,6 +15,7 @@ from ccagfa._estimators.parallel import Resources
 from ccagfa._estimators.training import prepare_training
 from ccagfa._groups.groups import Groups
 from ccagfa._groups.names import Names
+from ccagfa._groups.reduction import over_groups
 from ccagfa._groups.schema import Schema
 from ccagfa._groups.statistics import column_statistics
 
@@ -37,7 +38,7 @@ def make_folds(cv: Any, n_samples: int, seed: int) -> list[Fold]:
 def error_weights(data: Groups, schema: Schema) -> Floats:
     """(D,) what turns squared errors into shares of a group's mean variance, free of its units."""
     variance = column_statistics(data).variance * schema.kept / schema.scale**2
-    totals = np.add.reduceat(variance, np.cumsum(schema.sizes) - schema.sizes)
+    totals = over_groups(np.add, variance, schema.sizes)
     return schema.kept / schema.scale**2 / np.repeat(totals / schema.kept_sizes, schema.sizes)
 
 
@@ -57,7 +58,7 @@ def _predictions(train: Groups, test: Groups, options: Options, resources: Resou
     """(rows, D). A group that is constant within the fold is predicted as that constant."""
     statistics, sizes = column_statistics(train), train.sizes
     predicted = np.tile(statistics.mean, (test.n_samples, 1))
-    varies = np.logical_or.reduceat(statistics.varying, np.cumsum(sizes) - sizes)
+    varies = over_groups(np.logical_or, statistics.varying, sizes)
     if varies.any():
         fitted, labels = np.flatnonzero(varies), train.names.group_labels()
         names = Names([labels[m] for m in fitted], (None,) * len(fitted), None)

@@ -164,7 +164,7 @@ class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
         """
         if self.groups is None and is_one_table(X) and getattr(y, "shape", ())[1:] > (1,):
             message = "y is ignored. To fit it as a second group, pass [X, y], or use BayesianCCA."
-            warn_of([message], stacklevel=2)
+            warn_of([message])
         return self._fit(X, y, quiet=False)
 
     def _fit(
@@ -182,7 +182,7 @@ class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
             resources = Resources(monitor, self.n_jobs)
             training = prepare_training(data, options, resources.n_threads)
             if not quiet:  # before the wait, which a fault in the data may make long
-                warn_of(training.notes, stacklevel=3)
+                warn_of(training.notes)
             if self.rank == "auto":
                 state = best_state(data, training, options, resources)
             else:
@@ -191,7 +191,7 @@ class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
         if self._pairs(X, y):
             self._fitted = replace(self._state, second_group_is_y=True)
         if not quiet:
-            warn_of(state.notes[len(training.notes) :], stacklevel=3)
+            warn_of(state.notes[len(training.notes) :])
         return self
 
     def _validate_params(self) -> None:
@@ -226,8 +226,8 @@ class GroupFactorAnalysis(Application, Inspection, BaseEstimator):
         model : GFAModel
             Its factors keep their order and sign.
         mean, scale : list or dict of M arrays of shape (D_m,), optional
-            What the training data were centred and divided by, which R's model records only if
-            `write_r_model` wrote it. Without them, prepare new data as the training data were.
+            What the training data were centred and divided by, which a model records only if it
+            came from an estimator. Without them, prepare new data as the training data were.
         """
         from ccagfa._estimators.r_exchange import state_of
 

@@ -125,8 +125,8 @@ class Inspection(FittedAttributes):
     def to_r(self) -> "GFAModel":
         """The model as the R-named functions and `write_r_model` take it.
 
-        R's model has no means or scales: it describes `(X - mean_) / scale_`, without constant
-        columns.
+        It describes `(X - mean_) / scale_`, without constant columns, and the R-named functions
+        take data in those units. The extra fields `center` and `scale` hold them for `from_r`.
         """
         from ccagfa._estimators.r_exchange import r_model_of
 

@@ -1,15 +1,16 @@
 """What a fit has to tell its user. Every note stays on the model, and most are also warnings."""
 
-import warnings
 from collections.abc import Iterable, Iterator
 from itertools import compress
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from ccagfa._arrays import Flags, Floats
+from ccagfa._arrays import Flags, Floats, group_slices
 from ccagfa._engine.posterior import Fit
 from ccagfa._estimators.options import Options
+from ccagfa._files.messages import note
+from ccagfa._groups.reduction import over_groups
 from ccagfa._groups.schema import Schema
 from ccagfa._groups.wording import counted, listed, place
 
@@ -25,11 +26,10 @@ class NotConverged(str):
     """A note that is a ConvergenceWarning."""
 
 
-def warn_of(notes: Iterable[str], stacklevel: int) -> None:
-    for note in notes:
-        if not isinstance(note, Remark):
-            category = ConvergenceWarning if isinstance(note, NotConverged) else UserWarning
-            warnings.warn(str(note), category, stacklevel=stacklevel + 1)
+def warn_of(notes: Iterable[str]) -> None:
+    for text in notes:
+        if not isinstance(text, Remark):
+            note(str(text), ConvergenceWarning if isinstance(text, NotConverged) else UserWarning)
 
 
 def data_notes(schema: Schema, variance: Floats, options: Options) -> Iterator[str]:
@@ -63,12 +63,12 @@ def _uneven_scales(schema: Schema, variance: Floats) -> Iterator[str]:
     if variance.max() < _UNEVEN_SCALES**2 * variance.min():
         return
     sizes = schema.kept_sizes
-    starts = np.cumsum(sizes) - sizes
-    ratios = np.sqrt(np.maximum.reduceat(variance, starts) / np.minimum.reduceat(variance, starts))
+    most, least = (over_groups(extreme, variance, sizes) for extreme in (np.maximum, np.minimum))
+    ratios = np.sqrt(most / least)
     m, uneven = int(ratios.argmax()), int((ratios >= _UNEVEN_SCALES).sum())
     if not uneven:
         return
-    own, features = variance[starts[m] : starts[m] + sizes[m]], schema.kept_names().features[m]
+    own, features = variance[group_slices(sizes)[m]], schema.kept_names().features[m]
     widest, narrowest = (place("column", features, int(j)) for j in (own.argmax(), own.argmin()))
     others = f" (and in {counted(uneven - 1, 'other group')})" if uneven > 1 else ""
     yield (

@@ -15,6 +15,7 @@ from ccagfa._groups.schema import Schema
 from ccagfa._groups.table import is_pandas
 from ccagfa._groups.wording import place
 from ccagfa._posterior.named import NamedPosterior
+from ccagfa._rstyle.lists import by_group
 from ccagfa._rstyle.model import GFAModel, as_model
 
 
@@ -31,8 +32,18 @@ def r_model_of(state: FittedState, named: NamedPosterior) -> GFAModel:
     posterior = deepcopy(p if len(p.tau) == len(p.sizes) else _one_block_a_group(p))
     model = GFAModel._from_named_posterior(replace(named, posterior=posterior))
     if state.active is not None:
-        model["active"], model["trimmed"] = state.active.astype(float), True
+        model["active"], model["trimmed"] = state.active.astype(int), True
+    if state.schema.mean.any() or (state.schema.scale != 1).any():
+        model.update(unit_fields(state.schema))
     return model
+
+
+def unit_fields(schema: Schema) -> dict[str, list[Floats]]:
+    """The arguments of R's `scale` for each group's fitted columns. R's functions ignore them."""
+    return {
+        key: by_group((values[s][schema.kept[s]] for s in schema.slices), schema.names.groups)
+        for key, values in (("center", schema.mean), ("scale", schema.scale))
+    }
 
 
 def _one_block_a_group(p: Posterior) -> Posterior:
@@ -52,7 +63,7 @@ def state_of(model: Any, mean: Any, scale: Any) -> FittedState:
     p, names = named.posterior, named.names
     if names.samples is None and any(labels is not None for labels in names.features):
         names = replace(names, samples=range(p.n_samples))  # so that the loadings stay labelled
-    mean = model.get("center") if mean is None else mean  # write_r_model records these two
+    mean = model.get("center") if mean is None else mean  # `unit_fields`
     scale = model.get("scale") if scale is None else scale
     scales = _by_feature("scale", scale, 1.0, names, p.sizes)
     if not (scales > 0).all():

@@ -15,6 +15,7 @@ from ccagfa._estimators.options import Options
 from ccagfa._estimators.parallel import Resources
 from ccagfa._estimators.training import FIRST_R_FACTORS, Training
 from ccagfa._groups.groups import Groups
+from ccagfa._groups.reduction import over_groups
 from ccagfa._groups.statistics import column_statistics
 from ccagfa._summaries.active import active_flags
 
@@ -60,8 +61,7 @@ def _most_factors(data: Groups) -> int:
 
 def _group_variances(data: Groups) -> Floats:
     """(M,) R's datavar, which must exceed the noise that R starts from."""
-    starts = np.cumsum(data.sizes) - data.sizes
-    variances = np.add.reduceat(column_statistics(data).variance, starts)
+    variances = over_groups(np.add, column_statistics(data).variance, data.sizes)
     if variances.min() <= (least := 1 / RSettings.initial_tau):
         raise ValueError(
             f"{data.group(int(variances.argmin()))} has a total variance of "

@@ -152,7 +152,7 @@ def sweep_ranks(
         resources = Resources(monitor, template.n_jobs if n_jobs is None else n_jobs)
         training = prepare_training(data, options, resources.n_threads)
         if not quiet:
-            warn_of(training.notes, stacklevel=3)
+            warn_of(training.notes)
         for trial in sweep(data, training, options, candidates, cv, resources):
             trials.append(trial)
             model = _template(estimator).set_params(rank=trial.rank)
@@ -160,7 +160,7 @@ def sweep_ranks(
             yield _selection(trials, dict(models))
     if not quiet:
         of_fit = choose(trials).state.notes[len(training.notes) :]
-        warn_of((*of_fit, *notes_on_choice(trials)), stacklevel=3)
+        warn_of((*of_fit, *notes_on_choice(trials)))
 
 
 def _template(estimator: GroupFactorAnalysis | None) -> GroupFactorAnalysis:

@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ccagfa._arrays import Floats, Ints
-from ccagfa._engine.posterior import group_slices
+from ccagfa._arrays import Floats, Ints, group_slices
 from ccagfa._estimators.state import FittedState
 from ccagfa._groups.chunked import map_rows
 from ccagfa._groups.new_data import NewData

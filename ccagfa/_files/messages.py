@@ -7,13 +7,13 @@ from contextlib import contextmanager
 from types import FrameType
 
 
-def note(message: str) -> None:
-    """Warn of a decision that a reader took, at the line of the user's call."""
+def note(message: str, category: type[Warning] = UserWarning) -> None:
+    """Warn at the line of the user's call, however deep in the library this is."""
     frame: FrameType | None = sys._getframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").startswith("ccagfa."):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def shown(value: object) -> str:

@@ -42,8 +42,13 @@ def pair_by_position(tables: Sequence[Table], titles: Sequence[str]) -> Paired:
     return Paired(tuple(table.values for table in tables), samples)
 
 
-def pair_by_label(tables: Sequence[Table], titles: Sequence[str]) -> Paired:
-    """Every sample of any table, in order of first appearance; NaN where a table lacks one."""
+def pair_by_label(
+    tables: Sequence[Table], titles: Sequence[str], ties: Sequence[Any] = ()
+) -> Paired:
+    """Every sample of any table, in order of first appearance; NaN where a table lacks one.
+
+    `ties` are the indexes of further tables, which only show that the labels belong together.
+    """
     indexes: list[Any] = [table.samples for table in tables if table.samples is not None]
     if all(map(only_counts, indexes)):
         return pair_by_position(tables, titles)
@@ -59,7 +64,8 @@ def pair_by_label(tables: Sequence[Table], titles: Sequence[str]) -> Paired:
         )
     samples = indexes[0].append(indexes[1:]).unique()
     rows = [samples.get_indexer(index) for index in indexes]
-    _require_connected(tables, titles, rows, len(samples))
+    tying = [np.flatnonzero(samples.isin(index)) for index in ties]
+    _require_connected(tables, titles, [*rows, *tying], len(samples))
     width = sum(table.values.shape[1] for table in tables)
     require_memory(8 * len(samples) * width, f"Aligning {len(samples):,} samples")
     arrays = tuple(_placed(t.values, r, len(samples)) for t, r in zip(tables, rows, strict=True))
@@ -85,12 +91,12 @@ def _require_connected(
     """Every table must be tied to the first by shared samples, if only through other tables."""
     reached = np.zeros(n_samples, dtype=bool)
     reached[rows[0]] = True
-    apart = list(range(1, len(tables)))
+    apart = list(range(1, len(rows)))
     while tied := {m for m in apart if reached[rows[m]].any()}:
         for m in tied:
             reached[rows[m]] = True
         apart = [m for m in apart if m not in tied]
-    if apart:
+    if apart and apart[0] < len(tables):
         first, other = tables[0], tables[apart[0]]
         raise ValueError(
             f"{_sized(titles[0], first)} and {_sized(titles[apart[0]], other)} have no sample "

@@ -5,8 +5,7 @@ from contextlib import contextmanager
 
 import numpy as np
 
-from ccagfa._arrays import Flags, Ints
-from ccagfa._engine.posterior import group_slices
+from ccagfa._arrays import Flags, Ints, group_slices
 from ccagfa._groups.chunked import NonFiniteCellError
 from ccagfa._groups.groups import Groups
 from ccagfa._groups.wording import counted, listed, place

@@ -6,8 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from ccagfa._arrays import Floats
-from ccagfa._engine.posterior import group_slices
+from ccagfa._arrays import Floats, group_slices
 from ccagfa._groups.names import Labels
 from ccagfa._groups.schema import Schema
 

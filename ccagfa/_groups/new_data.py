@@ -14,11 +14,14 @@ from ccagfa._groups.chunked import needs_chunks
 from ccagfa._groups.collect import in_memory, is_collection, one_table
 from ccagfa._groups.groups import Groups
 from ccagfa._groups.layout import Form, Layout
+from ccagfa._groups.lookup import as_known, group_position
 from ccagfa._groups.names import Names
 from ccagfa._groups.partition import take_columns
 from ccagfa._groups.schema import Schema
 from ccagfa._groups.table import Table, as_table, is_pandas
 from ccagfa._groups.wording import counted, listed
+
+_TRANSPOSED = " It looks transposed: samples belong in rows."
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +41,8 @@ def match_groups(X: Any, schema: Schema, model: str, ignored: Collection[int] = 
     if not present:
         raise ValueError(f"X holds no group{' other than the target' if ignored else ''}")
     tables = [_in_training_order(entries[m], m, schema) for m in present]
-    paired = pair_by_label(tables, [schema.group(m) for m in present])
+    ties = [entry.index for m, entry in entries.items() if m in ignored and is_pandas(entry)]
+    paired = pair_by_label(tables, [schema.group(m) for m in present], ties)
     labels = schema.names.group_labels()
     features = tuple(table.features for table in tables)
     data = Groups(paired.arrays, Names([labels[m] for m in present], features, paired.samples))
@@ -55,7 +59,7 @@ def match_groups(X: Any, schema: Schema, model: str, ignored: Collection[int] = 
 
 def _entries(X: Any, schema: Schema, wanted: list[int]) -> dict[int, Any]:
     if isinstance(X, Mapping):
-        return {schema.position(name): entry for name, entry in X.items()}
+        return _by_name(X, schema)
     if len(X) == len(schema.sizes):
         return dict(enumerate(X))
     if len(X) == len(wanted):
@@ -64,6 +68,15 @@ def _entries(X: Any, schema: Schema, wanted: list[int]) -> dict[int, Any]:
         f"X has {counted(len(X), 'group')}, but the model has {len(schema.sizes)}. "
         "Put None in the place of an absent group, or pass a dict."
     )
+
+
+def _by_name(X: Mapping[Any, Any], schema: Schema) -> dict[int, Any]:
+    entries = {}
+    for name, entry in zip(as_known(X, schema.names.group_labels()), X.values(), strict=True):
+        if (m := group_position(name, schema.names)) in entries:
+            raise ValueError(f"X gives {schema.group(m)} twice, among its keys {listed(X)}")
+        entries[m] = entry
+    return entries
 
 
 def _cut(X: Any, schema: Schema, wanted: list[int], model: str) -> dict[int, Any]:
@@ -77,7 +90,7 @@ def _cut(X: Any, schema: Schema, wanted: list[int], model: str) -> dict[int, Any
         header, width = whole.features, whole.values.shape[1]
     by_name = _go_by_name(schema.header, header)
     if by_name:
-        columns = _columns_by_name(schema, wanted, list(header))
+        columns = _columns_by_name(schema, wanted, as_known(header, schema.header or ()))
     else:
         columns = _columns_by_position(schema, wanted, width, model)
     if isinstance(whole, Table):
@@ -151,7 +164,7 @@ def _in_training_order(entry: Any, m: int, schema: Schema) -> Table:
         return take_columns(table, _positions(features, table.features, group))
     rows, width = table.values.shape
     if width != size:
-        hint = " It looks transposed: samples belong in rows." if rows == size else ""
+        hint = _TRANSPOSED if rows == size else ""
         raise ValueError(
             f"{group} has {counted(width, 'column')}, but the model was fitted on {size}.{hint}"
         )
@@ -162,6 +175,8 @@ def _convert(entry: Any, size: int, features: Any, group: str) -> Table:
     if size > 1 and getattr(entry, "shape", None) == (size,):  # one sample
         entry = entry.to_frame().T if is_pandas(entry) else entry[None]
     if is_pandas(entry) and entry.ndim == 2 and _go_by_name(features, entry.columns):
+        if set(features).isdisjoint(entry.columns) and set(features) == set(entry.index):
+            raise ValueError(f"{group} has its features in its rows.{_TRANSPOSED}")
         entry = entry.iloc[:, _positions(features, entry.columns, group)]  # the rest may be text
     return as_table(entry, group, keep_lazy=True)
 
@@ -169,7 +184,7 @@ def _convert(entry: Any, size: int, features: Any, group: str) -> Table:
 def _positions(features: Any, header: Any, group: str) -> Ints:
     """Where each training feature stands in the header."""
     require_unique(header, "feature names", group)
-    position = {name: j for j, name in enumerate(header)}
+    position = {name: j for j, name in enumerate(as_known(header, features))}
     if absent := [name for name in features if name not in position]:
         raise ValueError(
             f"{group} lacks {counted(len(absent), 'column')} of the training data: "

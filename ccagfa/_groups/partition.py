@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ccagfa._arrays import Ints
-from ccagfa._engine.posterior import group_slices
+from ccagfa._arrays import Ints, group_slices
 from ccagfa._groups.memory import require_memory
 from ccagfa._groups.names import Labels
 from ccagfa._groups.table import Table, is_pandas

@@ -4,14 +4,13 @@ from collections.abc import Hashable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import chain, compress
-from numbers import Integral
 
 import numpy as np
 
-from ccagfa._arrays import Flags, Floats, Ints
-from ccagfa._engine.posterior import group_slices
+from ccagfa._arrays import Flags, Floats, Ints, group_slices
 from ccagfa._groups.names import Names
-from ccagfa._groups.wording import listed, place, quoted
+from ccagfa._groups.reduction import over_groups
+from ccagfa._groups.wording import place
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,18 +48,9 @@ class Schema:
         """Group m as messages call it."""
         return place("group", self.names.groups, m)
 
-    def position(self, group: object) -> int:
-        """The group with this name or, failing that, at this position."""
-        labels = self.names.group_labels()
-        if group in labels:
-            return labels.index(group)
-        if isinstance(group, Integral) and -len(labels) <= int(group) < len(labels):
-            return int(group) % len(labels)
-        raise ValueError(f"there is no group {quoted(group)}: the model has {listed(labels)}")
-
     @property
     def kept_sizes(self) -> Ints:
-        return np.add.reduceat(self.kept.astype(np.int64), np.cumsum(self.sizes) - self.sizes)
+        return over_groups(np.add, self.kept.astype(np.int64), self.sizes)
 
     def kept_names(self) -> Names:
         """The labels of the fitted columns. Unnamed ones go by their position in the input."""

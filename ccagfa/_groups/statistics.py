@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.lib.stride_tricks import as_strided
 
-from ccagfa._arrays import Flags, Floats, Ints
-from ccagfa._engine.posterior import group_slices
+from ccagfa._arrays import Flags, Floats, Ints, group_slices
 from ccagfa._groups.checks import require_finite
 from ccagfa._groups.groups import Groups
 from ccagfa._jit import vector_kernel

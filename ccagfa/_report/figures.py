@@ -61,7 +61,7 @@ def _score_pictures(named: NamedPosterior, annotations: pd.DataFrame | None) -> 
         if len(strongest) > 3:
             found.append(_scores("The next two factors.", named, strongest[2:], None))
         return found
-    columns = [column for _, column in annotations.items()]
+    columns = [column for _, column in annotations.items() if column.nunique() > 1]
     ranked = [(column, _association(named, column)) for column in columns]
     ranked.sort(key=lambda pair: -pair[1].max())
     for column, shares in ranked[:_MOST_ANNOTATIONS]:

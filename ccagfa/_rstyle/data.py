@@ -13,6 +13,7 @@ from ccagfa._groups.checks import require_finite, require_two_samples, require_v
 from ccagfa._groups.collect import collect_groups, is_collection
 from ccagfa._groups.groups import Groups
 from ccagfa._groups.names import Labels, Names
+from ccagfa._groups.reduction import over_groups
 from ccagfa._groups.statistics import column_statistics
 from ccagfa._groups.table import Table, as_table
 from ccagfa._groups.wording import counted, listed, place
@@ -55,10 +56,9 @@ def training_data(Y: Any, initial_tau: float) -> Training:
     if columns.count.min() < data.n_samples:
         require_finite(data, remedy=_NO_MISSING)
     require_variation(data, columns.varying, columns.count)
-    starts = np.cumsum(sizes) - sizes
-    variance = np.add.reduceat(columns.variance, starts)
+    variance = over_groups(np.add, columns.variance, sizes)
     _require_variance(data, variance, 1 / initial_tau)
-    means = np.maximum.reduceat(np.abs(columns.mean), starts)
+    means = over_groups(np.maximum, np.abs(columns.mean), sizes)
     notes = _row_notes(given, labels) + _centring_notes(data, means, np.sqrt(variance / sizes))
     return Training(data, variance, notes)
 

@@ -1,6 +1,7 @@
 """A fitted model with R's fields, and its conversion from and to the engine's posterior."""
 
 from collections.abc import Mapping
+from os import PathLike
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from ccagfa._groups.names import Labels, Names
 from ccagfa._posterior.named import NamedPosterior
 from ccagfa._rstyle.data import entries, observed_groups
 from ccagfa._rstyle.fields import posterior_of
-from ccagfa._rstyle.labels import labelled, labelled_vector, row_labels
+from ccagfa._rstyle.labels import labelled, row_labels
 from ccagfa._rstyle.lists import Record, by_group
 from ccagfa._rstyle.notes import warn
 
@@ -72,7 +73,7 @@ class GFAModel(Record):
         value = super().__getitem__(name)
         # Labelled on first use, so that fitting a dict of arrays never waits for pandas.
         if name in ("tau", "D") and self._groups is not None and isinstance(value, np.ndarray):
-            value = self[name] = labelled_vector(value, self._groups)
+            value = self[name] = labelled(value, self._groups)
         return value
 
     @classmethod
@@ -134,6 +135,7 @@ def as_model(model: Any) -> GFAModel:
     if isinstance(model, Mapping):
         return GFAModel(model)
     hint = "; convert an estimator with its to_r()" if hasattr(model, "to_r") else ""
+    hint = "; read_r_model opens R's files" if isinstance(model, str | PathLike) else hint
     raise TypeError(f"model must be a result of GFA() or CCA(); got {type(model).__name__}{hint}")
 
 

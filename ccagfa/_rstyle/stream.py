@@ -1,6 +1,7 @@
 """The one random stream that the R-named functions share, as R's functions share R's."""
 
 import os
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -26,7 +27,21 @@ def _stream_for(seed: Any) -> RStream:
 
 
 _shared = _stream_for(None)
+_seeded = False
+_drawing = threading.Lock()  # the kernel releases the GIL, and two threads would draw alike
 _private: ContextVar[RStream] = ContextVar("private_stream")
+
+
+def _after_fork() -> None:
+    """Unseeded workers must not all make the same starts."""
+    global _drawing
+    _drawing = threading.Lock()
+    if not _seeded:
+        set_seed(None)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_after_fork)
 
 
 def set_seed(seed: int | None) -> None:
@@ -37,8 +52,8 @@ def set_seed(seed: int | None) -> None:
     seed : int or None
         None seeds from the operating system. NumPy's generators are not affected.
     """
-    global _shared
-    _shared = _stream_for(seed)
+    global _shared, _seeded
+    _shared, _seeded = _stream_for(seed), seed is not None
 
 
 @contextmanager
@@ -52,7 +67,8 @@ def private_stream(seed: int) -> Iterator[None]:
 
 
 def normals(rows: int, columns: int) -> Floats:
-    return _private.get(_shared).normals(rows, columns)
+    with _drawing:
+        return _private.get(_shared).normals(rows, columns)
 
 
 def rnorm(n: int, mean: ArrayLike = 0.0, sd: ArrayLike = 1.0) -> Floats:

@@ -97,7 +97,8 @@ def _r_fields(model: GFAModel) -> dict[str, Any]:
 
 
 def _with_centring(estimator: Any) -> GFAModel:
-    model, schema = estimator.to_r(), estimator._state.schema
-    for key, values in (("center", schema.mean), ("scale", schema.scale)):
-        model[key] = [values[part][schema.kept[part]] for part in schema.slices]
+    from ccagfa._estimators.r_exchange import unit_fields  # R's own models need no scikit-learn
+
+    model = estimator.to_r()
+    model.update(unit_fields(estimator._state.schema))
     return model

@@ -10,7 +10,7 @@ from ccagfa._engine.settings import RSettings
 from ccagfa._files.limits import read_bytes
 from ccagfa._files.messages import listed, shown
 from ccagfa._files.r_objects import RValue, find_models, read_r_objects
-from ccagfa._rstyle.labels import labelled, labelled_vector
+from ccagfa._rstyle.labels import labelled
 from ccagfa._rstyle.lists import by_group
 from ccagfa._rstyle.model import GFAModel
 
@@ -99,5 +99,5 @@ def _field(key: str, value: RValue, groups: list[str] | None) -> Any:
         return labelled(array, value.dimnames(0))
     if key in ("tau", "D"):
         array = array.ravel().astype(float if key == "tau" else np.int64)
-        return array if groups is None else labelled_vector(array, groups)
+        return labelled(array, groups)
     return array.ravel() if key in ("cost", "datavar", "u.mu", "v.mu") else array

@@ -1,5 +1,6 @@
 """Which factors are active in which groups, and what kind of factor that makes each."""
 
+from numbers import Real
 from typing import Literal
 
 import numpy as np
@@ -20,7 +21,7 @@ def threshold_of(threshold: float | None, rule: Rule) -> float:
         raise ValueError(f"rule must be 'trim' or 'alpha'; got {rule!r}")
     if threshold is None:
         return DEFAULT_THRESHOLDS[rule]
-    if not threshold >= 0:
+    if not isinstance(threshold, Real) or not float(threshold) >= 0:
         raise ValueError(f"threshold must be zero or positive; got {threshold!r}")
     return float(threshold)
 

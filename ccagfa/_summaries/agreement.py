@@ -6,11 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ccagfa._arrays import Floats
+from ccagfa._groups.lookup import group_position
 from ccagfa._posterior.correlation import canonical_correlations
 from ccagfa._posterior.named import named_posterior
 from ccagfa._posterior.prediction import predict_each, predict_groups
 from ccagfa._summaries.loadings import group_deviations
-from ccagfa._summaries.naming import group_position, group_titles
+from ccagfa._summaries.naming import group_titles
 
 
 class Agreement(NamedTuple):
@@ -37,7 +38,7 @@ def agreements(model: Any, X: Any, target: Hashable | None = None) -> list[Agree
     if target is None:
         means = dict(enumerate(predict_each(p, groups)[0]))
     else:
-        m = group_position(target, named)
+        m = group_position(target, named.names)
         means = {m: predict_groups(p, groups, [m])[0][0]}
     deviations = group_deviations(p)
     found = [

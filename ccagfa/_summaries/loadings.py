@@ -8,13 +8,13 @@ import pandas as pd
 
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.posterior import Posterior
+from ccagfa._groups.lookup import group_position
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
 from ccagfa._summaries.naming import (
     Factor,
     factor_names,
     factor_position,
     feature_labels,
-    group_position,
 )
 
 _MOST_SCALE_RATIO = 3  # groups further apart than this are taken to be in different units
@@ -43,7 +43,7 @@ class LoadingView:
         p = self._posterior = named.posterior
         self.features = np.arange(len(p.W))
         if group is not None:
-            self.features = self.features[p.slices[group_position(group, named)]]
+            self.features = self.features[p.slices[group_position(group, named.names)]]
         self.groups = feature_groups(p)[self.features]
         scale = group_deviations(p)[self.groups]
         if relative is None:

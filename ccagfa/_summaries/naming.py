@@ -43,16 +43,6 @@ def factor_position(factor: Factor, n_factors: int) -> int:
     )
 
 
-def group_position(group: Hashable, named: NamedPosterior) -> int:
-    """The group with this name or, failing that, at this position."""
-    labels = named.names.group_labels()
-    if group in labels:
-        return labels.index(group)
-    if isinstance(group, Integral) and -len(labels) <= int(group) < len(labels):
-        return int(group) % len(labels)
-    raise ValueError(f"there is no group {group!r}: the groups are {listing(labels, 8)}")
-
-
 def listing(items: Sequence[Hashable], most: int) -> str:
     """`a, b, c and 7 more`."""
     shown = ", ".join(str(item) for item in items[:most])

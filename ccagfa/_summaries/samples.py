@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ccagfa._arrays import Floats
+from ccagfa._groups.layout import as_index
 from ccagfa._groups.names import Labels
 from ccagfa._groups.wording import listed
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
@@ -14,9 +15,7 @@ from ccagfa._summaries.naming import factor_names
 
 
 def _index(names: Labels | None, count: int) -> pd.Index:
-    if names is None:
-        return pd.RangeIndex(count)
-    return pd.Index(names, tupleize_cols=all(isinstance(name, tuple) for name in names))
+    return pd.RangeIndex(count) if names is None else as_index(names)
 
 
 def scores(model: Model | NamedPosterior) -> pd.DataFrame:

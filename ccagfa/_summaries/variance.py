@@ -11,11 +11,12 @@ import numpy as np
 
 from ccagfa._arrays import Floats
 from ccagfa._engine.posterior import Posterior
+from ccagfa._groups.reduction import over_groups
 
 
 def group_sums(p: Posterior, by_feature: Floats) -> Floats:
     """Sum an array with D rows over each group's features."""
-    return np.add.reduceat(by_feature, np.cumsum(p.sizes) - p.sizes, axis=0)
+    return over_groups(np.add, by_feature, p.sizes)
 
 
 def variance_shares(p: Posterior) -> Floats:

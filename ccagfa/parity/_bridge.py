@@ -3,7 +3,8 @@
 import os
 import shutil
 import subprocess
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cache, partial
 from importlib import import_module, metadata
 from typing import Any
@@ -59,7 +60,8 @@ def _start_r() -> str | None:
     except metadata.PackageNotFoundError:
         return f"rpy2 is not installed: pip install '{rpy2_requirement(r_version())}'"
     try:
-        import_module("rpy2.robjects")
+        with _keeping_library_path():
+            import_module("rpy2.robjects")
     except Exception as error:  # a mismatch surfaces as OSError, RuntimeError or cffi's own error
         found = r_version()
         return (
@@ -68,6 +70,18 @@ def _start_r() -> str | None:
             f"pip install --force-reinstall --no-cache-dir '{rpy2_requirement(found)}'"
         )
     return None
+
+
+@contextmanager
+def _keeping_library_path() -> Iterator[None]:
+    """rpy2 exports R's library path, under which a child Python may load another libpython."""
+    before = os.environ.get("LD_LIBRARY_PATH")
+    try:
+        yield
+    finally:
+        os.environ.pop("LD_LIBRARY_PATH", None)
+        if before is not None:
+            os.environ["LD_LIBRARY_PATH"] = before
 
 
 def r_version() -> tuple[int, ...]:

@@ -180,7 +180,7 @@ def test_correlations_are_bars_with_the_shared_factors_in_colour():
     ("function", "options", "error", "message"),
     [
         (plot.correlations, {}, ValueError, "exactly two groups; got 3"),
-        (plot.top_loadings, {"group": "g9"}, ValueError, "the groups are g0, g1, g2"),
+        (plot.top_loadings, {"group": "g9"}, ValueError, "the model has 'g0', 'g1', 'g2'"),
         (plot.top_loadings, {"n": 0}, ValueError, "at least 1"),
         (plot.scores, {"y": 7}, ValueError, "no factor 7"),
         (plot.scores, {"labels": {"a": [0] * 120, "b": [1] * 120}}, ValueError, "'a', 'b'"),

@@ -125,3 +125,7 @@ def test_a_small_group_is_among_the_top_features_of_a_factor_that_it_shares():
     p = fitted(PATTERN[:2, :1], sizes=[3000, 3], n_iter=5)
     assert np.abs(p.W[-3:]).max() < np.sort(np.abs(p.W[:, 0]))[-10]
     assert re.findall(r"<td>x(\d)_", render(with_names(p))) == ["0"] * 8 + ["1"] * 2
+
+
+def test_an_annotation_with_one_value_gets_no_picture():
+    assert pictures(render(MODEL, LABELS.assign(split="train"))) == pictures(render(MODEL, LABELS))

@@ -1,10 +1,14 @@
-"""What only a process of its own can show."""
+"""Imports, signals, threads and forks."""
 
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
+import numpy as np
 import pytest
+
+from ccagfa import rnorm, set_seed
 
 DATA = """
 import sys
@@ -31,6 +35,18 @@ except KeyboardInterrupt:
     ccagfa.set_seed(1)
     print("stopped", (ccagfa.GFA(Y, 4, {**opts, "iter.max": 5}).cost == expected).all())
 """
+FORKS = """
+import os
+from ccagfa import rnorm, set_seed
+rnorm(1)
+for worker in range(4):
+    if worker == 2:
+        set_seed(1)
+    if os.fork() == 0:
+        print(rnorm(1)[0], flush=True)
+        os._exit(0)
+    os.wait()
+"""
 
 
 def test_the_r_named_functions_load_no_heavy_package(pytestconfig):
@@ -48,3 +64,19 @@ def test_ctrl_c_stops_a_fit_and_the_next_one_works(pytestconfig):
         assert child.communicate(timeout=120)[0] == "stopped True\n"
     finally:
         child.kill()
+
+
+def test_threads_never_draw_the_same_numbers():
+    set_seed(1)
+    expected = rnorm(20 * 50_000)
+    set_seed(1)
+    with ThreadPoolExecutor(4) as pool:
+        drawn = np.concatenate(list(pool.map(rnorm, [50_000] * 20)))
+    np.testing.assert_array_equal(np.sort(drawn), np.sort(expected))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
+def test_forked_workers_share_their_draws_only_after_a_seed():
+    draws = subprocess.check_output([sys.executable, "-c", FORKS], text=True).split()
+    assert draws[0] != draws[1]
+    assert draws[2] == draws[3]
