@@ -81,7 +81,9 @@ def test_updates_match_the_dense_ones(holes, noise, K, monkeypatch):
             assert_allclose(loadings.log_det, group_means(np.linalg.slogdet(S)[1]), **CLOSE)
             variances = S.diagonal(0, 1, 2)
             fit, n = W**2 / variances, (~np.isnan(Y)).sum(axis=0)[:, None]
-            fit = fit if noise == "group" else n * np.log(1 + fit / n)
+            if noise == "group":
+                fit, n = group_means(fit)[GROUP], group_means(n)[GROUP]
+            fit = n * np.log(1 + fit / n)
             gains = group_means(np.log(variances * alpha[GROUP]) + fit) / 2
             assert_allclose(data.pair_gains(loadings, alpha), SIZES[:, None] * gains, **CLOSE)
 

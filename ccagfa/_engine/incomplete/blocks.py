@@ -43,16 +43,16 @@ def sums_by(labels: Ints, values: Floats) -> Floats:
     return np.asarray(np.bincount(labels, values), dtype=float)
 
 
-def pair_gains(
-    W: Floats, variances: Floats, alpha: Floats, starts: Ints, counts: Floats | None
-) -> Floats:
-    """(M, K) how far the bound would fall if a group did without a factor.
+def pair_gains(W: Floats, variances: Floats, alpha: Floats, starts: Ints, counts: Floats) -> Floats:
+    """(M, K) how far the bound would fall if a group's noise took up what a factor explains.
 
     Summed feature by feature: one barely observed column would swamp a group's mean variance.
-    Given the `counts` (D,) of features with their own noise, that noise takes up what is lost.
+    `counts` are the cells under each noise precision.
     """
+    firsts, cells = starts[:-1], counts[:, None]
+    if len(counts) == len(W):
+        fit = np.add.reduceat(cells * np.log1p(W * W / variances / cells), firsts)
+    else:
+        fit = cells * np.log1p(np.add.reduceat(W * W / variances, firsts) / cells)
     shrinkage = variances * np.repeat(alpha, np.diff(starts), axis=0)
-    fit: Floats = W * W / variances
-    if counts is not None:
-        fit = counts[:, None] * np.log1p(fit / counts[:, None])
-    return np.add.reduceat(np.log(shrinkage) + fit, starts[:-1]) / 2
+    return (fit + np.add.reduceat(np.log(shrinkage), firsts)) / 2

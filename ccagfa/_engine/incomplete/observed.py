@@ -69,7 +69,6 @@ class ObservedCells:
         self._noise = np.arange(len(self._group)) if feature_noise else self._group
         self.counts = sums_by(self._noise, self._patterns.column_counts[self._patterns.of_column])
         self.sum_squares = sums_by(self._noise, np.einsum("ij,ij->j", Y, Y))
-        self._feature_counts = self.counts if feature_noise else None
         self.largest_tau = largest_tau(self.counts, self.sum_squares, feature_noise)
 
     def update_loadings(
@@ -102,7 +101,7 @@ class ObservedCells:
 
     def pair_gains(self, loadings: Loadings, alpha: Floats) -> Floats:
         variances = diagonals(loadings.extra.cov, alpha.shape[1])[self._blocks.of_feature]
-        return pair_gains(loadings.W, variances, alpha, self.starts, self._feature_counts)
+        return pair_gains(loadings.W, variances, alpha, self.starts, self.counts)
 
     def update_factors(self, loadings: Loadings, tau: Floats, workers: Workers) -> Factors:
         return self._factors(*self._infer(loadings, tau, workers), workers)
