@@ -7,7 +7,7 @@ from sklearn.datasets import load_breast_cancer
 _STATISTICS = {"mean": "mean ", "error": " error", "worst": "worst "}
 
 
-def breast_cancer() -> tuple[dict[str, pd.DataFrame], pd.Series]:
+def load_breast_cancer_groups() -> tuple[dict[str, pd.DataFrame], pd.Series]:
     """Load the Wisconsin diagnostic breast-cancer data in its three natural groups.
 
     Ten properties of the cell nuclei were measured in an image of each of 569 tumours. The groups
@@ -29,6 +29,3 @@ def breast_cancer() -> tuple[dict[str, pd.DataFrame], pd.Series]:
     groups = {name: table.filter(like=word) for name, word in _STATISTICS.items()}
     diagnosis = pd.Series(data.target_names[data.target].tolist(), samples, name="diagnosis")
     return groups, diagnosis
-
-
-load_breast_cancer_groups = breast_cancer

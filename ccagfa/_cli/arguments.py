@@ -2,6 +2,7 @@
 
 import argparse
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, NoReturn
 
 from ccagfa import __version__
@@ -85,6 +86,13 @@ def _whole(least: int, *words: str) -> Callable[[str], int | str]:
     return parse
 
 
+def _amount(text: str) -> float:
+    with suppress(ValueError):
+        if 0 <= float(text) < float("inf"):
+            return float(text)
+    raise argparse.ArgumentTypeError(f"expected a number from 0, not {text!r}")
+
+
 def _fit(parser: argparse.ArgumentParser) -> None:
     parser.usage = "%(prog)s DATA... --out DIR [options]"
     parser.add_argument("data", nargs="+", metavar="DATA", help=_DATA)
@@ -105,7 +113,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     add("--restarts", type=_whole(1), default=1, metavar="N", help="keep the best of N starts")
     add("--solver", choices=["fast", "r"], default="fast", help="r takes CCAGFA's own path")
     add("--max-iter", type=_whole(1), metavar="N", help="the most iterations of one start")
-    add("--tol", type=float, metavar="X", help="the stopping tolerance")
+    add("--tol", type=_amount, metavar="X", help="the stopping tolerance")
     add("--jobs", type=_whole(1), metavar="N", help="threads (default: every core)")
     _reading(parser)
 
@@ -156,7 +164,7 @@ def _parity(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=_whole(0), metavar="S", help="as in set.seed (default 1)")
     add("--restarts", type=_whole(1), metavar="N", help="Nrep of GFAexperiment (default 1)")
     add("--opt", action="append", default=[], metavar="NAME=VALUE", help="an R option; repeatable")
-    add("--threshold", type=float, default=1e-3, metavar="X", help="GFAtrim's, if it was applied")
+    add("--threshold", type=_amount, default=1e-3, metavar="X", help="GFAtrim's, if it was applied")
     add("--center", action="store_true", help="centre the data first")
     add("--standardize", action="store_true", help="centre and scale the data first")
     _reading(parser)

@@ -8,7 +8,7 @@ from ccagfa._cli.console import progress
 from ccagfa._cli.fit import overview
 from ccagfa._cli.output import check_output
 from ccagfa._estimators import GroupFactorAnalysis
-from ccagfa._examples import breast_cancer
+from ccagfa._examples import load_breast_cancer_groups
 
 _TITLE = "ccagfa demo: cell nuclei of breast tumours"
 _INTRODUCTION = """\
@@ -22,7 +22,7 @@ def run(args: Namespace) -> None:
     path = Path(args.out).expanduser() / "report.html"
     is_own = path.is_file() and f"<title>{_TITLE}</title>".encode() in path.read_bytes()
     check_output(path.parent, [path.name], args.force or is_own, ())
-    groups, diagnosis = breast_cancer()
+    groups, diagnosis = load_breast_cancer_groups()
     progress(args, "Fitting the example data")
     model = GroupFactorAnalysis(standardize=True, verbose=False if args.quiet else "auto")
     model.fit(groups)

@@ -129,8 +129,8 @@ def _fitted(sheet: Sheet, row: Row, width: int, gaps: list[int]) -> Row:
     if sheet.separator is not None and (count < width or (stray and stray[-1] >= width)):
         cause = "is it cut short, or a note?" if count < width else "does a cell hold a separator?"
         raise ValueError(
-            f"{sheet.at(row.number)} has {count} fields where the table has {width}, with "
-            f"{sheet.separator!r} as the separator; {cause}"
+            f"{sheet.at(row.number)} has {count} field{'s' * (count != 1)} where the table has "
+            f"{width}, with {sheet.separator!r} as the separator; {cause}"
         )
     if stray:
         raise ValueError(

@@ -1,8 +1,8 @@
-"""Wording shared by the readers' errors and warnings."""
+"""Wording and warning, for the readers and for all that follows them."""
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
@@ -23,9 +23,14 @@ def shown(value: object) -> str:
 
 
 def listed(values: Iterable[object], most: int = 6) -> str:
+    return listing(values, most, shown)
+
+
+def listing(values: Iterable[object], most: int, show: Callable[[object], str] = str) -> str:
+    """`a, b, c and 7 more`."""
     items = list(values)
-    rest = f" and {len(items) - most} more" if len(items) > most else ""
-    return ", ".join(map(shown, items[:most])) + rest
+    rest = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(show, items[:most])) + rest
 
 
 @contextmanager

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from ccagfa._files.messages import listing
 from ccagfa._groups.names import Labels
 
 _MOST_LISTED = 8
@@ -15,10 +16,7 @@ def quoted(label: object) -> str:
 
 def listed(labels: Iterable[object]) -> str:
     """The first few labels, and how many more there are."""
-    labels = list(labels)
-    text = ", ".join(map(quoted, labels[:_MOST_LISTED]))
-    more = len(labels) - _MOST_LISTED
-    return f"{text} and {more:,} more" if more > 0 else text
+    return listing(labels, _MOST_LISTED, quoted)
 
 
 def counted(count: int, noun: str) -> str:

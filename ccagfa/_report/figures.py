@@ -2,6 +2,7 @@
 
 import base64
 import io
+import threading
 import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -21,6 +22,7 @@ _MOST_ANNOTATIONS = 6
 _LEAST_MAPPED_GROUPS = 6
 # Text stays text, so that the browser finds a font for any script; the salt fixes the ids.
 _SVG = {"svg.fonttype": "none", "svg.hashsalt": "ccagfa", "savefig.dpi": 160}
+_STYLING = threading.Lock()  # the style is process-wide, and overlapping contexts would leak it
 
 
 class Picture(NamedTuple):
@@ -88,7 +90,7 @@ def _scores(caption: str, named: NamedPosterior, factors: Any, labels: Any) -> P
 
 def _picture(caption: str, draw: Callable[..., object], *arguments: Any, **options: Any) -> Picture:
     svg = io.BytesIO()
-    with style.context(["default", _SVG]), warnings.catch_warnings():
+    with _STYLING, style.context(["default", _SVG]), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
         figure = FittingFigure(layout="compressed")
         draw(*arguments, ax=figure.add_subplot(), **options)

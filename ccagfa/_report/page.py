@@ -8,10 +8,10 @@ from typing import Any
 from jinja2 import Environment, StrictUndefined
 
 from ccagfa import __version__
+from ccagfa._files.messages import listing
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
 from ccagfa._report import figures, tables
 from ccagfa._storage.atomic import atomic_write
-from ccagfa._summaries.naming import listing
 from ccagfa._summaries.overview import summary
 from ccagfa._summaries.samples import align_labels
 

@@ -5,7 +5,6 @@ from typing import Any
 
 _HOME_OF = {
     "load": "saved",
-    "save": "saved",
     "read_r_model": "r_model",
     "write_r_model": "r_export",
 }

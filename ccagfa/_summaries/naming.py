@@ -1,8 +1,9 @@
 """The labels of a model's factors, groups and features, and finding one by its label."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable
 from numbers import Integral
 
+from ccagfa._files.messages import listing as listing
 from ccagfa._posterior.named import NamedPosterior
 
 Factor = int | str  # a position from 0, or a name such as "factor1"
@@ -41,9 +42,3 @@ def factor_position(factor: Factor, n_factors: int) -> int:
         f"there is no factor {factor!r}: give a position from 0 to {n_factors - 1}, "
         f"or a name from 'factor1' to {names[-1]!r}"
     )
-
-
-def listing(items: Sequence[Hashable], most: int) -> str:
-    """`a, b, c and 7 more`."""
-    shown = ", ".join(str(item) for item in items[:most])
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"

@@ -5,11 +5,11 @@ from html import escape
 
 import pandas as pd
 
+from ccagfa._files.messages import listing
 from ccagfa._groups.wording import counted
 from ccagfa._posterior.named import Model, NamedPosterior, named_posterior
 from ccagfa._summaries.active import active_flags
 from ccagfa._summaries.factors import factor_table, kind_counts, label_index
-from ccagfa._summaries.naming import listing
 from ccagfa._summaries.variance import variance_shares
 
 _MOST_ROWS = 30

@@ -206,6 +206,7 @@ def no_fit(monkeypatch):
         ("fit train ages.csv --out fit", 1, "--sample-column 1 .* --sample-column none"),
         ("fit train bare.csv --out fit", 1, "'bare' has no sample column"),
         ("fit train --out fit --rank half", 2, "whole number from 0 or auto or full"),
+        ("fit train --out fit --tol -1", 2, "--tol: expected a number from 0"),
         ("fit train", 2, "required: -o/--out"),
         ("predict train/genes.csv new --out p", 1, "not a saved model"),
         (f"predict {R_SAVED}/model.rds ages.csv --sample-column 1 --out p", 1, "cannot tell which"),

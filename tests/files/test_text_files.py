@@ -109,7 +109,7 @@ REFUSED = {
     "cut short": (CLEAN[:-3], "line 4 has 2 fields where the table has 3"),
     "field too many": (CLEAN.replace("1234", "1,234"), "line 3 has 4 fields"),
     "bare decimal commas": ("sample,a\ns1,1,5\ns2,2,5\n", "line 2 has 3 fields"),
-    "open quote": (CLEAN.replace("08", '"08'), "line 3 has 1 fields"),
+    "open quote": (CLEAN.replace("08", '"08'), "line 3 has 1 field "),
     "units": (CLEAN.replace("b\n", "b\nid,mg,kg\n"), "line 2 holds text such as 'mg'"),
     "no label": (CLEAN.replace("08,", ","), "line 3 has no sample label"),
     "no name": (CLEAN.replace("café", ""), "column 2 has values but no name"),

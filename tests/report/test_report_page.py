@@ -1,6 +1,7 @@
 import base64
 import re
 import shutil
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from xml.etree import ElementTree
 
@@ -129,3 +130,12 @@ def test_a_small_group_is_among_the_top_features_of_a_factor_that_it_shares():
 
 def test_an_annotation_with_one_value_gets_no_picture():
     assert pictures(render(MODEL, LABELS.assign(split="train"))) == pictures(render(MODEL, LABELS))
+
+
+def test_reports_from_several_threads_agree_and_leave_the_users_style():
+    with mpl.rc_context({"font.size": 17}):
+        before = dict(mpl.rcParams.find_all("font|svg|savefig"))
+        with ThreadPoolExecutor(3) as pool:
+            pages = set(pool.map(render, [MODEL] * 3))
+        assert dict(mpl.rcParams.find_all("font|svg|savefig")) == before
+    assert pages == {render(MODEL)}
