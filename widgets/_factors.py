@@ -13,11 +13,12 @@ import pandas as pd
 import traitlets
 
 from ccagfa._arrays import Floats
+from ccagfa._files.messages import listing
 from ccagfa._storage.tables import write_csv
 from ccagfa._summaries.active import KINDS, active_flags, kind_codes
 from ccagfa._summaries.agreement import correlation_source, correlations
 from ccagfa._summaries.loadings import loading_table
-from ccagfa._summaries.naming import factor_names, factor_position, listing
+from ccagfa._summaries.naming import factor_names, factor_position
 from ccagfa._summaries.samples import align_labels, scores
 
 from . import _factor_charts as charts

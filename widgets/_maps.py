@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.colors import to_rgba, to_rgba_array
 
 from ccagfa._arrays import Flags, Floats, Ints
+from ccagfa._files.messages import listing
 from ccagfa._posterior.named import named_posterior
 from ccagfa._summaries.active import KINDS, active_flags, kind_codes
 from ccagfa._summaries.embedding import group_coordinates, similar_order
 from ccagfa._summaries.loadings import LoadingView
-from ccagfa._summaries.naming import group_titles, listing
+from ccagfa._summaries.naming import group_titles
 from ccagfa._summaries.variance import variance_shares
 from ccagfa.plot._style import BLUE, FAINT, INK, KIND_COLOURS, SHARES, shorten
 

@@ -3,7 +3,6 @@
 from collections.abc import Hashable
 from numbers import Integral
 
-from ccagfa._files.messages import listing as listing
 from ccagfa._posterior.named import NamedPosterior
 
 Factor = int | str  # a position from 0, or a name such as "factor1"
