@@ -14,7 +14,7 @@ from ccagfa._arrays import Flags, Floats
 # Two-dimensional Dask or NumPy arrays with the same rows, to be read side by side.
 Tables = Sequence[Any]
 
-_CELLS_IN_A_CHUNK = 2**19
+_CELLS_IN_A_CHUNK = 2**18  # larger temporaries are given back to the system, and fault in again
 _LEAST_ROWS_IN_A_CHUNK = 256
 # Smaller maps are simply read. joblib turns any array above 1 MB into one.
 _CELLS_WORTH_A_PASS = 2**24
