@@ -1,0 +1,104 @@
+"""Three groups and seven factors: which methods find the groups that share each factor."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from sklearn.decomposition import FactorAnalysis
+
+from benchmarks.paper.data import Data, subsets_data
+from benchmarks.paper.models import estimator
+
+_ACTIVE_BELOW = 10  # the paper's threshold on alpha
+
+
+class Solution(NamedTuple):
+    W: np.ndarray  # (D, K)
+    by_alpha: np.ndarray  # (M, K) activity by the paper's rule
+    by_trim: np.ndarray | None  # by the default rule, for a model that knows the groups
+
+
+class Recovery(NamedTuple):
+    W: np.ndarray  # (D, K) in the order and signs of the true factors, with any others last
+    n_factors: int
+    cosine: float  # with its match, averaged over the true factors
+    leak: float  # the share of the matches' squared loadings that lies in wrong groups
+    exact_by_alpha: bool  # the whole pattern is right, with no further active factor
+    exact_by_trim: bool | None
+
+
+def _gfa(data: Data, n_init: int, rank: int | str) -> Solution:
+    model = estimator(n_init=n_init, rank=rank).fit(data.groups)
+    by_alpha, by_trim = model.activity(rule="alpha"), model.activity()
+    return Solution(np.vstack(model.loadings_), by_alpha.to_numpy(), by_trim.to_numpy())
+
+
+def _bayesian_fa(data: Data, n_init: int) -> Solution:
+    model = estimator(n_init=n_init, noise="feature").fit(np.hstack(data.groups))
+    return _without_groups(np.vstack(model.loadings_), data)
+
+
+def _sparse_fa(data: Data, n_init: int) -> Solution:
+    """A group for each feature gives each loading its own alpha."""
+    table = np.hstack(data.groups)
+    model = estimator(n_init=n_init, groups=[1] * table.shape[1]).fit(table)
+    return _without_groups(np.vstack(model.loadings_), data)
+
+
+def _varimax_fa(data: Data, _n_init: int) -> Solution:
+    model = FactorAnalysis(data.active.shape[1], rotation="varimax", svd_method="lapack")
+    return _without_groups(model.fit(np.hstack(data.groups)).components_.T, data)
+
+
+def _without_groups(W: np.ndarray, data: Data) -> Solution:
+    """One over a group's mean squared loading stands in for its alpha."""
+    return Solution(W, _mean_squares(W, data) > 1 / _ACTIVE_BELOW, None)
+
+
+def _mean_squares(W: np.ndarray, data: Data) -> np.ndarray:
+    return np.array([np.mean(block**2, axis=0) for block in np.split(W, len(data.groups))])
+
+
+METHODS: dict[str, Callable[[Data, int], Solution]] = {
+    "GFA, full rank": partial(_gfa, rank="full"),
+    "GFA, rank 2": partial(_gfa, rank=2),
+    "GFA, rank 1": partial(_gfa, rank=1),
+    "GFA, rank 0": partial(_gfa, rank=0),
+    "sparse FA": _sparse_fa,
+    "FA": _bayesian_fa,
+    "FA, varimax, true K": _varimax_fa,
+}
+
+
+def recover(method: str, seed: int, n_init: int = 10) -> Recovery:
+    data = subsets_data(seed)
+    return score(METHODS[method](data, n_init), data)
+
+
+def score(solution: Solution, data: Data) -> Recovery:
+    truth = np.vstack(data.W)
+    cosines = _unit(truth).T @ _unit(solution.W)
+    true, found = linear_sum_assignment(np.abs(cosines), maximize=True)
+    matched = solution.W[:, found] * np.sign(cosines[true, found])
+    squares = _mean_squares(matched, data)
+    return Recovery(
+        W=np.hstack([matched, np.delete(solution.W, found, axis=1)]),
+        n_factors=solution.W.shape[1],
+        cosine=float(np.abs(cosines[true, found]).sum() / truth.shape[1]),
+        leak=float(squares[~data.active[:, true]].sum() / squares.sum()),
+        exact_by_alpha=_is_exact(solution.by_alpha, found, data),
+        exact_by_trim=None
+        if solution.by_trim is None
+        else _is_exact(solution.by_trim, found, data),
+    )
+
+
+def _unit(W: np.ndarray) -> np.ndarray:
+    return W / np.linalg.norm(W, axis=0)
+
+
+def _is_exact(active: np.ndarray, found: np.ndarray, data: Data) -> bool:
+    others = np.delete(active, found, axis=1)
+    return np.array_equal(active[:, found], data.active) and not others.any()
