@@ -3,7 +3,7 @@
 import mmap
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from functools import reduce
+from functools import partial, reduce
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -107,9 +107,10 @@ def map_rows(function: Callable[[Floats], Floats], tables: Tables, n_columns: in
     import dask.array as da
     from dask import delayed
 
-    shared = delayed(function, traverse=False)
+    # Not a task of its own: while that one loaded, other workers would read block after block.
+    apply = delayed(partial(_apply, function))
     parts = [
-        da.from_delayed(delayed(_apply)(shared, blocks, n_columns, start), (n, n_columns), float)
+        da.from_delayed(apply(blocks, n_columns, start), (n, n_columns), float)
         for start, n, blocks in _row_blocks(tables)
     ]
     return da.concatenate(parts)
