@@ -36,7 +36,7 @@ class _Cache(FunctionCache):
 
     def _index_key(self, sig: Any, codegen: Any) -> Any:
         folder = Path(inspect.getfile(self._py_func)).parent
-        watched = (folder, _ENGINE, _ENGINE / "kernels")
+        watched = (folder, _ENGINE, _ENGINE / "kernels", _ENGINE / "lbfgsb")
         return (*super()._index_key(sig, codegen), *map(_digest, watched))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
@@ -67,8 +67,8 @@ def _compile(function: _Function, **options: Any) -> _Function:
 def kernel(function: _Function) -> _Function:
     """Compile on first call, without the GIL.
 
-    A kernel may call kernels of its own folder, `_engine` and `_engine/kernels`, which the
-    cache watches.
+    A kernel may call kernels of its own folder, `_engine`, `_engine/kernels` and
+    `_engine/lbfgsb`, which the cache watches.
     """
     return _compile(function, fastmath=False, no_cfunc_wrapper=True)
 
@@ -81,3 +81,19 @@ def vector_kernel(function: _Function) -> _Function:
 def fused_kernel(function: _Function) -> _Function:
     """A `kernel` that keeps its order of operations but may fuse a multiply with an add."""
     return _compile(function, fastmath={"contract"}, no_cfunc_wrapper=True)
+
+
+def compile_compactly() -> None:
+    """Called first in a kernel, stops LLVM from unrolling and vectorising that kernel's loops.
+
+    Where they are short, scalar or already in vector lanes, that only costs seconds of compiling.
+    """
+
+
+numba.extending.type_callable(compile_compactly)(lambda _context: lambda: numba.types.void)
+
+
+@numba.extending.lower_builtin(compile_compactly)
+def _optimise_for_size(context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+    builder.function.attributes.add("optsize")
+    return context.get_dummy_value()

@@ -7,7 +7,7 @@ import numpy as np
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.kernels.vectors import sum_of_logs
 from ccagfa._engine.settings import Gamma
-from ccagfa._jit import kernel
+from ccagfa._jit import compile_compactly, kernel
 
 
 @kernel
@@ -15,6 +15,7 @@ def gaussian_terms(
     n_samples: int, sizes: Ints, ZZ: Floats, log_det_Z: float, log_det_W: Floats
 ) -> float:
     """The prior of Z, and the entropies of q(Z) and q(W)."""
+    compile_compactly()
     K = len(ZZ)
     total = n_samples * (log_det_Z + K)
     for k in range(K):
@@ -27,6 +28,7 @@ def gaussian_terms(
 @kernel
 def _fit_gamma(shapes: Floats, squares: Floats, prior_rate: float, means: Floats) -> float:
     """Set the means of Gamma(shape, rate), and return `-Σ shape log rate`."""
+    compile_compactly()
     total, rates = 0.0, np.empty(squares.shape[1])
     for m in range(len(shapes)):
         for k in range(len(rates)):
@@ -63,6 +65,7 @@ class Precisions:
 
 @kernel
 def _noise_term(shapes: Floats, prior_rate: float, tau: Floats, residuals: Floats) -> float:
+    compile_compactly()
     total = 0.0
     for t in range(len(tau)):
         ratio = tau[t] / shapes[t]

@@ -16,6 +16,7 @@ class CompleteData:
     """A `Likelihood` over Y, (rows, width): the data, or a stand-in with the same products."""
 
     def __init__(self, Y: Floats, n_samples: int, sizes: Ints, widths: Ints) -> None:
+        Y = np.ascontiguousarray(Y)
         self.Y, self.n_rows = Y, len(Y)
         self._Yt = np.ascontiguousarray(
             Y.T
@@ -24,7 +25,7 @@ class CompleteData:
         self.sizes = sizes
         self.starts = np.concatenate([[0], np.cumsum(widths)])
         self.counts = sizes * float(n_samples)
-        self.sum_squares = np.add.reduceat(np.einsum("ij,ij->j", Y, Y), self.starts[:-1])
+        self.sum_squares = np.add.reduceat(updates.column_squares(Y), self.starts[:-1])
         self.largest_tau = np.full(len(sizes), LARGEST_TAU)
 
     def update_loadings(

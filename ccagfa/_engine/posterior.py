@@ -6,17 +6,11 @@ group, the B blocks are the groups.
 """
 
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
-from ccagfa._arrays import Floats, Ints
-
-
-def group_slices(sizes: Ints) -> list[slice]:
-    """Where each group's features lie among all D."""
-    return [slice(*ends) for ends in pairwise([0, *np.cumsum(sizes).tolist()])]
+from ccagfa._arrays import Floats, Ints, group_slices
 
 
 class LowRank(NamedTuple):

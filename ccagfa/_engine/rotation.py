@@ -10,7 +10,7 @@ from ccagfa._engine.kernels.general_inverse import invert
 from ccagfa._engine.kernels.vectors import assign_scaled, dot, sum_of_logs
 from ccagfa._engine.lbfgsb import Objective
 from ccagfa._engine.threads import Workers, is_small, total
-from ccagfa._jit import kernel, vector_kernel
+from ccagfa._jit import compile_compactly, kernel, vector_kernel
 
 FREE_ALPHA = np.empty((0, 0))  # in place of alpha: it follows the rotation, as D_m / w2
 
@@ -54,6 +54,7 @@ def _group_terms(
 @kernel
 def shared_terms(ZZ: Floats, excess: float, Q: Floats, gradient: Floats) -> float:
     """`½ tr(Q⁻¹ ZZ Q⁻ᵀ) - excess log|det Q|`, whose gradient is added to `gradient`."""
+    compile_compactly()
     K = len(Q)
     inverse, half, rotated = np.empty((K, K)), np.empty((K, K)), np.empty((K, K))
     assign_scaled(1.0, Q.reshape(K * K), inverse.reshape(K * K))
@@ -69,7 +70,7 @@ def shared_terms(ZZ: Floats, excess: float, Q: Floats, gradient: Floats) -> floa
 
 
 @kernel
-def _objective(
+def whole_objective(
     WW: Floats,
     sizes: Ints,
     alpha: Floats,
@@ -79,6 +80,7 @@ def _objective(
     x: Floats,
     out: Floats,
 ) -> float:
+    compile_compactly()
     K = len(ZZ)
     Q = x.reshape((K, K))
     first = len(sizes) * 0  # a literal 0 would make Numba compile a second copy of the callee
@@ -98,7 +100,7 @@ def rotation_objective(
     M, K = w2.shape
     flops = 2 * M * K**3
     if is_small(flops):
-        return partial(_objective, WW, sizes, alpha, ZZ, excess, w2)
+        return partial(whole_objective, WW, sizes, alpha, ZZ, excess, w2)
 
     def threaded(x: Floats, out: Floats) -> float:
         Q = x.reshape(K, K)

@@ -4,9 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ccagfa._arrays import Floats
+from ccagfa._arrays import Floats, group_slices
 from ccagfa._engine.kernels.blas import thin_product
-from ccagfa._engine.posterior import group_slices
 from ccagfa._engine.threads import Workers, total
 from ccagfa._jit import kernel
 

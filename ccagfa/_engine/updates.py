@@ -113,6 +113,15 @@ def residuals(
 
 
 @kernel
+def column_squares(A: Floats) -> Floats:
+    out = np.zeros(A.shape[1])
+    for row in A:
+        for j in range(len(out)):
+            out[j] += row[j] * row[j]
+    return out
+
+
+@kernel
 def second_moments(starts: Ints, sizes: Ints, W: Floats, cov: Floats) -> Floats:
     """(M, K, K) `WW_m = W_mᵀ W_m + D_m cov_m`."""
     K = W.shape[1]

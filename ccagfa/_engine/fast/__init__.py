@@ -1,5 +1,7 @@
 """R's model and R's bound, reached by a shorter route. docs/solver.md describes it."""
 
+import math
+
 import numpy as np
 
 from ccagfa._engine.fast.problem import Problem, memory_needed, prepare, prepare_cross_products
@@ -25,7 +27,7 @@ def fit_fast(
     """One fit. Its trace of the bound begins at the last time that factors were added."""
     data = problem.data
     rank = settings.rank
-    if rank is not None and rank >= min(len(data.sizes), settings.max_factors or rank + 1):
+    if rank is not None and rank >= min(len(data.sizes), settings.max_factors or math.inf):
         rank = None
     tol = DEFAULT_TOL if settings.tol is None else settings.tol
     progress = Progress(settings.max_iter - 1, problem.bound_offset, on_iteration)

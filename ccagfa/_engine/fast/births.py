@@ -12,15 +12,24 @@ from ccagfa._engine.state import Likelihood
 from ccagfa._engine.threads import Workers
 
 _REFINEMENTS = 4
-_LEAST_GAIN = -10.0  # nats. Alone, a candidate gains less than once the others make room for it.
 _LEAST_CANDIDATES = 8  # the largest component is not always the one that gains most
 _SAME_FACTOR = 0.5  # the cosine above which two candidates are taken for one
 
 
 def propose_factors(
-    data: Likelihood, W: Floats, Z: Floats, tau: Floats, most: int, workers: Workers
+    data: Likelihood,
+    W: Floats,
+    Z: Floats,
+    tau: Floats,
+    most: int,
+    allowance: float,
+    workers: Workers,
 ) -> Floats:
-    """(rows, C) up to `most` unit directions that may each raise the bound, the best first."""
+    """(rows, C) up to `most` unit directions that may each raise the bound, the best first.
+
+    Alone, a candidate gains less than once the others make room for it. So those that lose less
+    than `allowance` nats are proposed too.
+    """
     free_rows = data.n_samples - 1 - Z.shape[1]
     if free_rows < 1:
         return Z[:, :0]
@@ -37,7 +46,7 @@ def propose_factors(
         return candidates
     candidates, gains = _refine(R, candidates, data.starts, data.sizes, data.n_samples)
     order = np.argsort(-gains)
-    return _distinct(candidates[:, order[gains[order] > _LEAST_GAIN]], most)
+    return _distinct(candidates[:, order[gains[order] > -allowance]], most)
 
 
 def _observed_share(data: Likelihood) -> Floats:

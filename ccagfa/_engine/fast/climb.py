@@ -9,9 +9,10 @@ from ccagfa._engine.fast.sweep import State, Sweeper
 from ccagfa._engine.state import Loadings
 
 _ROTATION_STEPS = 6
-_GRACE = 2  # iterations for alpha to settle before a factor may be judged
+_GRACE, _LOW_RANK_GRACE = 2, 5  # iterations for alpha to settle before a factor may be judged
 _CALM = 2  # small gains in a row that end a climb: momentum makes one by chance
 _INNER_SHARE_OF_GAIN, _INNER_SHARE_OF_TOL = 0.03, 0.1
+_LARGE_GAIN = 100.0  # nats
 # Until the finish, alpha / s stays below this times √D_m: a few times what chance gives an
 # inactive pair. Far above that, a pair that is off blocks rotations that the data would allow.
 _CEILING = 5.0
@@ -27,14 +28,17 @@ class Climb:
         self.emptied = False  # no factor was worth keeping
         self._sweeper, self._progress = sweeper, progress
         self._ceiling = _CEILING * np.sqrt(sweeper.data.sizes)
-        self._next_judgement = _GRACE
+        self._grace = self._next_judgement = (
+            _GRACE if state.prior.model is None else _LOW_RANK_GRACE
+        )
         self._reconsider = False
         self._streak = 0  # bold iterations in a row at this K
         self._gains = [math.inf] * _CALM
 
     def has_settled(self, tol: float) -> bool:
         """Whether the bound now rises by less than `tol` K² nats: what is slow is K² angles."""
-        return self.emptied or max(self._gains) < tol * self.state.n_factors**2
+        judged = len(self.bounds) > self._grace
+        return self.emptied or (judged and max(self._gains) < tol * self.state.n_factors**2)
 
     def run(self, tol: float) -> None:
         while not (self.has_settled(tol) or self._progress.is_spent):
@@ -50,15 +54,9 @@ class Climb:
     def _iterate(self, tol: float) -> None:
         sweeper, state = self._sweeper, self.state
         # The inner optimisers need only keep pace with the outer iteration.
-        enough = max(
-            _INNER_SHARE_OF_TOL * tol * state.n_factors**2,
-            _INNER_SHARE_OF_GAIN * min(self._gains[-1], 100.0),
-        )
-        bold = self._with_momentum()
-        sq = sweeper.evidence(bold)
-        prior = bold.prior.reconsidered(sq) if self._reconsider else bold.prior
-        prior, self._reconsider = prior.leap(sq, enough, self._ceiling), False
-        bold = State(bold.factors, bold.tau, prior)
+        pace = _INNER_SHARE_OF_GAIN * min(self._gains[-1], _LARGE_GAIN)
+        enough = max(pace, _INNER_SHARE_OF_TOL * tol * state.n_factors**2)
+        bold = self._with_best_prior(self._with_momentum(), enough)
         bold, loadings = self._without_weak_factors(bold)
         if self.emptied:
             return
@@ -69,7 +67,8 @@ class Climb:
                 self._next_judgement = len(self.bounds) + 2 * _GRACE
             new = sweeper.complete(state, sweeper.loadings(state), _ROTATION_STEPS, enough)
             self._streak = 0
-        self._gains = [*self._gains[1:], new.bound - state.bound]
+        gain = new.bound - state.bound if new.n_factors == state.n_factors else math.inf
+        self._gains = [*self._gains[1:], gain]
         self._previous, self.state = state, new
         self.bounds.append(new.bound)
         self.factor_counts.append(new.n_factors)
@@ -84,6 +83,12 @@ class Climb:
         Z = now.factors.Z + weight * (now.factors.Z - before.factors.Z)
         tau = np.minimum(now.tau * (now.tau / before.tau) ** weight, data.largest_tau)
         return State(data.with_means(now.factors, Z), tau, now.prior)
+
+    def _with_best_prior(self, state: State, enough: float) -> State:
+        sq = self._sweeper.evidence(state)
+        prior = state.prior.reconsidered(sq) if self._reconsider else state.prior
+        self._reconsider = False
+        return State(state.factors, state.tau, prior.leap(sq, enough, self._ceiling))
 
     def _without_weak_factors(self, state: State) -> tuple[State, Loadings]:
         """Drop the worse half of the factors that lower the bound: the rest may then revive."""

@@ -7,7 +7,7 @@ import numpy as np
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.kernels.vectors import add_scaled, assign_scaled, dot
 from ccagfa._engine.lbfgsb import Objective
-from ccagfa._jit import kernel
+from ccagfa._jit import compile_compactly, kernel
 
 _MEMORY = 8
 _HALVINGS = 12
@@ -17,6 +17,7 @@ _POINT, _GRADIENT, _TRIAL, _TRIAL_GRADIENT, _PAIRS = range(5)  # rows of `work`
 @kernel
 def _apply_root_twice(root: Floats, partner: Ints, v: Floats) -> None:
     """`v ← P Pᵀ v`, where P has `root[0]` on its diagonal and `root[1, i]` at (i, partner[i])."""
+    compile_compactly()
     half = np.empty(len(v))
     for i in range(len(v)):
         half[i] = root[0, i] * v[i] + root[1, partner[i]] * v[partner[i]]
@@ -29,6 +30,7 @@ def _propose(
     work: Floats, root: Floats, partner: Ints, taken: int, largest: float, stretch: float
 ) -> float:
     """Accept the trial, put the next in its place, and return the fall that its slope promises."""
+    compile_compactly()
     x, g, trial = work[_POINT], work[_GRADIENT], work[_TRIAL]
     if taken:
         at = _PAIRS + 2 * ((taken - 1) % _MEMORY)

@@ -11,7 +11,7 @@ import numpy as np
 
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.settings import VAGUE
-from ccagfa._jit import kernel
+from ccagfa._jit import compile_compactly, kernel
 
 _RATE = VAGUE.rate
 OFF = 1e6  # alpha / s of an inactive pair; it costs the bound D / OFF
@@ -56,6 +56,7 @@ def factor_gains(
     The noise and the other loadings adapt; the other factors do not. Alpha's vague prior is left
     out.
     """
+    compile_compactly()
     M, K = pair_gains.shape
     gains = np.empty(K)
     for k in range(K):

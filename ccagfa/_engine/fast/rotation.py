@@ -15,7 +15,7 @@ from ccagfa._engine.kernels.blas import PLAIN, TRANSPOSED, gemm
 from ccagfa._engine.kernels.vectors import dot
 from ccagfa._engine.rotation import identity, rotation_objective, shared_terms
 from ccagfa._engine.threads import Workers
-from ccagfa._jit import kernel
+from ccagfa._jit import compile_compactly, kernel
 
 # The least curvature assumed, as a share of min(N, D). Two factors in the same groups have none.
 _FLATTEST = 0.01
@@ -26,6 +26,7 @@ def _inverse_root(
     sizes: Ints, alpha: Floats, w2: Floats, ZZ: Floats, n_samples: int, excess: float, floor: float
 ) -> Floats:
     """(2, K²) P with `P Pᵀ` the inverse Hessian: each entry's own and its mirror's coefficient."""
+    compile_compactly()
     M, K = w2.shape
     weights, h, P = np.empty((M, K)), np.empty((K, K)), np.zeros((2, K * K))
     for m in range(M):

@@ -13,6 +13,8 @@ from ccagfa._engine.fast.warm_up import warm_up
 from ccagfa._engine.settings import VAGUE
 
 _ROUGH_TOL = 0.01  # close enough to see what is left to explain
+# Nats, for births. Free alphas can keep a factor of noise alive, so full rank allows less.
+_ALLOWANCE, _LOW_RANK_ALLOWANCE = 8.0, 25.0
 _VAGUE_CHARGE = math.lgamma(VAGUE.shape)  # 32 nats for every pair at full rank, used or not
 
 
@@ -28,9 +30,10 @@ def search(
     None stands for the model with no factors.
     """
     data, workers = sweeper.data, sweeper.workers
+    allowance = _ALLOWANCE if rank is None else _LOW_RANK_ALLOWANCE
     Z, tau, limit = principal_start(data, max_factors, workers)
     if Z.shape[1] == 0:
-        Z = propose_factors(data, np.empty((data.starts[-1], 0)), Z, tau, limit, workers)
+        Z = propose_factors(data, np.empty((data.starts[-1], 0)), Z, tau, limit, allowance, workers)
     if seed is not None:
         Z = varied(Z, limit, seed)
     best, best_score, kept = None, sweeper.noise.fit(data.sum_squares)[1], 0
@@ -46,7 +49,7 @@ def search(
             break
         Z, tau = state.factors.Z, state.tau
         new = propose_factors(
-            data, sweeper.loadings(state).W, Z, tau, max(limit - kept, 1), workers
+            data, sweeper.loadings(state).W, Z, tau, max(limit - kept, 1), allowance, workers
         )
         if kept == limit:
             return best, new.shape[1] > 0 and limit < most_factors(data)

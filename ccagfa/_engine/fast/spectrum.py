@@ -44,7 +44,7 @@ class Spectrum:
     def _approximate(self, block: int, workers: Workers) -> None:
         """By subspace iteration (Halko, Martinsson and Tropp, 2011), always from one seed."""
         R = self._R
-        image = np.random.default_rng(0).standard_normal((len(R), block))
+        image: Floats = np.random.default_rng(0).standard_normal((len(R), block))
         for _ in range(_POWER_STEPS + 1):
             basis = np.linalg.qr(_product(R.T, image, workers))[0]
             image = _product(R, basis, workers)

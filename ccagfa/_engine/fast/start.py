@@ -6,7 +6,7 @@ from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.fast.spectrum import Spectrum, count_signals, noise_edge, signal_edge
 from ccagfa._engine.state import Likelihood
 from ccagfa._engine.threads import Workers
-from ccagfa._jit import kernel
+from ccagfa._jit import compile_compactly, kernel
 
 AUTOMATIC_LIMIT = 128
 _FURTHEST_GAP = 600
@@ -50,6 +50,7 @@ def _confirm(explained: Floats, totals: Floats, sizes: Ints, n_rows: int) -> tup
 
     `explained` is (M, C). Against the mean noise of all, the noise of one group passes for signal.
     """
+    compile_compactly()
     M, C = explained.shape
     noise, rest, columns = np.empty(M), np.empty(M), np.empty(M)
     for m in range(M):
@@ -94,9 +95,8 @@ def principal_start(
         Z = spectrum.directions(min(n_signals, limit, _most_credible(data, spectrum)))
         explained = np.add.reduceat(np.square(R.dot(Z)), starts) / noise[:, None]
         K, found = _confirm(explained, totals / noise, data.sizes, N - 1)
-        noise = np.minimum(
-            np.maximum(found * noise * (N - 1) * data.sizes / totals, _LEAST_NOISE), 1
-        )
+        share = found * noise * (N - 1) * data.sizes / totals
+        noise = np.minimum(np.maximum(share, _LEAST_NOISE), 1)
         if limit == K:  # weighting by noise would spend the few places on the cleanest groups
             break
     tau /= noise if len(tau) == len(noise) else np.repeat(noise, widths)

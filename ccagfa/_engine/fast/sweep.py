@@ -74,14 +74,13 @@ class Sweeper:
         Q, w2 = improve_rotation(
             WW, data.sizes, prior.held_alpha, ZZ, N, self._excess, rotations, enough, self.workers
         )
-        if turn:
-            Q = turns.dot(Q)
-        log_det_Q = invert(Q)
+        inverse = turns.dot(Q) if turn else Q
+        log_det_Q = invert(inverse)
         if prior.model is not None:  # a held alpha resists a change of scale that v_mu can absorb
-            scale = np.sqrt((Q.dot(factors.ZZ) * Q).sum(axis=1) / N)
-            Q, w2, prior = Q / scale[:, None], w2 * scale**2, prior.rescaled(scale)
+            scale = np.sqrt((inverse.dot(factors.ZZ) * inverse).sum(axis=1) / N)
+            inverse, w2, prior = inverse / scale[:, None], w2 * scale**2, prior.rescaled(scale)
             log_det_Q += np.log(scale).sum()
-        factors = data.map_factors(factors, Q.T)
+        factors = data.map_factors(factors, inverse.T)
         prior, prior_term = prior.settle(w2)
         log_det_W = loadings.log_det + 2 * log_det_Q
         gaussian = gaussian_terms(N, data.sizes, factors.ZZ, factors.log_det, log_det_W)

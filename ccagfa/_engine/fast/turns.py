@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from ccagfa._arrays import Floats, Ints
-from ccagfa._jit import kernel
+from ccagfa._jit import compile_compactly, kernel
 
 # A quarter turn only swaps the two. The grid stops short of ±45°, which would tie, and is symmetric
 # so that a factor's arbitrary sign does not matter.
@@ -37,6 +37,7 @@ def _best_turn(WW: Floats, sizes: Ints, j: int, k: int, costs: Floats) -> float:
 @kernel
 def turn_pairs(WW: Floats, sizes: Ints, Q: Floats) -> None:
     """Give each pair the turn that most raises the full-rank bound, in WW and in Q's columns."""
+    compile_compactly()
     K, costs = len(Q), np.empty(len(_ANGLES))
     for j in range(K):
         for k in range(j):

@@ -6,7 +6,7 @@ from ccagfa._arrays import Floats
 from ccagfa._engine.kernels.blas import dgetrf, dgetri
 from ccagfa._engine.kernels.lanes import WIDTH, broadcast, load, store
 from ccagfa._engine.kernels.vectors import sum_of_logs
-from ccagfa._jit import kernel
+from ccagfa._jit import compile_compactly, kernel
 
 _LARGEST_BY_HAND = 64  # up to here LAPACK spends longer on overhead than on arithmetic
 
@@ -14,6 +14,7 @@ _LARGEST_BY_HAND = 64  # up to here LAPACK spends longer on overhead than on ari
 @kernel
 def _gauss_jordan(A: Floats, pivots: Floats) -> None:
     """With partial pivoting, in rows padded to whole vectors. Rows stay where they are."""
+    compile_compactly()
     K = len(A)
     runs = (K + WIDTH - 1) // WIDTH
     rows, order = np.zeros((K, runs * WIDTH)), np.empty(K, np.intp)
@@ -49,6 +50,7 @@ def _gauss_jordan(A: Floats, pivots: Floats) -> None:
 @kernel
 def invert(A: Floats) -> float:
     """Replace A by its inverse; return `log |det A|` of the original, or NaN if it is singular."""
+    compile_compactly()
     K = len(A)
     pivots = np.empty(K)
     if K <= _LARGEST_BY_HAND:

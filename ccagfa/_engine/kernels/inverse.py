@@ -14,14 +14,14 @@ from ccagfa._arrays import Floats
 from ccagfa._engine.kernels.blas import UPPER, dpotrf, dpotri
 from ccagfa._engine.kernels.lanes import WIDTH, broadcast, load, sqrt, store
 from ccagfa._engine.kernels.vectors import sum_of_logs
-from ccagfa._jit import kernel
+from ccagfa._jit import compile_compactly, kernel
 
-_PANEL = 4  # pivots applied in one pass over the matrix
+PANEL = 4  # pivots applied in one pass over the matrix
 _LARGEST_ALONE = 40  # up to here, a matrix that wastes seven lanes still beats LAPACK's overhead
 
 
 @kernel
-def _aligned_zeros(n_vectors: int) -> Floats:
+def aligned_zeros(n_vectors: int) -> Floats:
     raw = np.zeros((n_vectors + 1) * WIDTH)
     return raw[np.intp(-np.intp(raw.ctypes.data) % (8 * WIDTH)) // 8 :]
 
@@ -33,45 +33,48 @@ def _load_panel(A: Floats, K: int, first: int, u: Floats, v: Floats, pivots: Flo
     Sweeping pivot p, with column c and d = c[p], is `A -= u uᵀ / d` with `u = c - e_p`, followed
     by `A[p, p] -= 2`.
     """
+    compile_compactly()
     one = broadcast(1.0)
-    for a in range(_PANEL):
+    for a in range(PANEL):
         p = first + a
         if p >= K:
             for i in range(K):
-                store(u, i * _PANEL + a, broadcast(0.0))
+                store(u, i * PANEL + a, broadcast(0.0))
             continue
         for i in range(K):
             c = load(A, max(i, p) * (K + 1) + min(i, p))
             for b in range(a):
-                c = c - load(u, i * _PANEL + b) * load(v, p * _PANEL + b)
-            store(u, i * _PANEL + a, c)
-        d = load(u, p * _PANEL + a)
+                c = c - load(u, i * PANEL + b) * load(v, p * PANEL + b)
+            store(u, i * PANEL + a, c)
+        d = load(u, p * PANEL + a)
         store(pivots, p, load(pivots, p) * d)
-        store(u, p * _PANEL + a, d - one)
+        store(u, p * PANEL + a, d - one)
         store(A, p * (K + 2), load(A, p * (K + 2)) - broadcast(2.0))
         reciprocal = one / d
         for i in range(K):
-            store(v, i * _PANEL + a, load(u, i * _PANEL + a) * reciprocal)
+            store(v, i * PANEL + a, load(u, i * PANEL + a) * reciprocal)
 
 
 @kernel
 def _subtract_panel(A: Floats, K: int, u: Floats, v: Floats) -> None:
     """`A -= Σ u vᵀ` on the lower triangle, two rows at a time to halve the loads of v."""
+    compile_compactly()
     for i in range(0, K, 2):
-        at, upper, lower = i * _PANEL, i * (K + 1), (i + 1) * (K + 1)
+        at, upper, lower = i * PANEL, i * (K + 1), (i + 1) * (K + 1)
         a0, a1, a2, a3 = load(u, at), load(u, at + 1), load(u, at + 2), load(u, at + 3)
         b0, b1, b2, b3 = load(u, at + 4), load(u, at + 5), load(u, at + 6), load(u, at + 7)
         for j in range(i + 2):
-            at = j * _PANEL
+            at = j * PANEL
             v0, v1, v2, v3 = load(v, at), load(v, at + 1), load(v, at + 2), load(v, at + 3)
             store(A, upper + j, load(A, upper + j) - a0 * v0 - a1 * v1 - a2 * v2 - a3 * v3)
             store(A, lower + j, load(A, lower + j) - b0 * v0 - b1 * v1 - b2 * v2 - b3 * v3)
 
 
 @kernel
-def _invert_lanes(A: Floats, K: int, work: Floats) -> Floats:
+def invert_lanes(A: Floats, K: int, work: Floats) -> Floats:
     """Invert the lower triangles in A, whose rows are K + 1 apart; return the (K, WIDTH) pivots."""
-    length = (K + 1) * _PANEL * WIDTH
+    compile_compactly()
+    length = (K + 1) * PANEL * WIDTH
     u, v = work[:length], work[length : 2 * length]
     scale, pivots = work[2 * length :], work[2 * length + K * WIDTH :]
     for i in range(K):
@@ -80,7 +83,7 @@ def _invert_lanes(A: Floats, K: int, work: Floats) -> Floats:
         store(scale, i, s)
         for j in range(i + 1):
             store(A, i * (K + 1) + j, load(A, i * (K + 1) + j) * s * load(scale, j))
-    for first in range(0, K, _PANEL):
+    for first in range(0, K, PANEL):
         _load_panel(A, K, first, u, v, pivots)
         _subtract_panel(A, K, u, v)
     for i in range(K):
@@ -111,35 +114,38 @@ def _invert_with_lapack(A: Floats) -> float:
     return log_det
 
 
-@kernel
 def invert_shifted(
     matrices: Floats, weights: Floats, shifts: Floats, out: Floats, log_dets: Floats
 ) -> None:
     """`out[b] = (weights[b] matrices[b] + diag(shifts[b]))⁻¹`, with its log-determinant.
 
     `out` is (B, K, K) and may be `matrices` itself. One matrix, as (1, K, K), serves every b.
-    Only lower triangles are read. Call it from Python: each kernel that called it would compile
-    its own copy, for two seconds.
+    Only lower triangles are read.
     """
     B, K = shifts.shape
-    shared = len(matrices) == 1
-    if B < WIDTH // 2 and K > _LARGEST_ALONE * B:
-        for b in range(B):
-            for i in range(K):
-                for j in range(i + 1):
-                    out[b, i, j] = weights[b] * matrices[0 if shared else b, i, j]
-                out[b, i, i] += shifts[b, i]
-            log_dets[b] = _invert_with_lapack(out[b])
+    if B >= WIDTH // 2 or K <= _LARGEST_ALONE * B:
+        _invert_in_lanes(matrices, weights, shifts, out, log_dets)
         return
-    A = _aligned_zeros((K + 1) ** 2)
-    work = _aligned_zeros((K + 1) * (2 * _PANEL + 2))
+    np.multiply(matrices, weights[:, None, None], out=out)
+    out.reshape(B, K * K)[:, :: K + 1] += shifts
+    log_dets[:] = [_invert_with_lapack(matrix) for matrix in out]
+
+
+@kernel
+def _invert_in_lanes(
+    matrices: Floats, weights: Floats, shifts: Floats, out: Floats, log_dets: Floats
+) -> None:
+    compile_compactly()
+    B, K = shifts.shape
+    A = aligned_zeros((K + 1) ** 2)
+    work = aligned_zeros((K + 1) * (2 * PANEL + 2))
     lane_weights = np.zeros(WIDTH)
     for first in range(0, B, WIDTH):
         used = min(WIDTH, B - first)
         for lane in range(used):
             lane_weights[lane] = weights[first + lane]
         _fill_lanes(A, matrices, first, used, lane_weights, shifts)
-        pivots = _invert_lanes(A, K, work)
+        pivots = invert_lanes(A, K, work)
         _empty_lanes(A, pivots, first, used, out, log_dets)
 
 
@@ -147,6 +153,7 @@ def invert_shifted(
 def _fill_lanes(
     A: Floats, matrices: Floats, first: int, used: int, weights: Floats, shifts: Floats
 ) -> None:
+    compile_compactly()
     K = shifts.shape[1]
     for i in range(K):
         row = A[i * (K + 1) * WIDTH :]
@@ -166,6 +173,7 @@ def _fill_lanes(
 def _empty_lanes(
     A: Floats, pivots: Floats, first: int, used: int, out: Floats, log_dets: Floats
 ) -> None:
+    compile_compactly()
     K = out.shape[1]
     for i in range(K):
         for j in range(i):

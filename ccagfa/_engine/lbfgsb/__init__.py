@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -10,25 +11,37 @@ from ccagfa._engine.lbfgsb.iteration import GRADIENT, STATE, WORK_ROWS, X, advan
 
 # Returns the value at its first argument, and writes the gradient into its second.
 Objective = Callable[[Floats, Floats], float]
+# Given `advance`'s state and work, alternates the objective and `advance` in compiled code for a
+# while. Returns the last value, and whether the search goes on.
+Burst = Callable[[Any, Floats], tuple[float, bool]]
 
 
 def minimise(
-    objective: Objective, start: Floats, limits: Floats | None, factr: float, max_iterations: int
+    objective: Objective,
+    start: Floats,
+    limits: Floats | None,
+    factr: float,
+    max_iterations: int,
+    burst: Burst | None = None,
 ) -> Floats | None:
     """The last point, within ±limits; None if the objective was not finite at a trial point.
 
     As in R, one iteration more than `max_iterations` may be taken. The objective's last call is
-    at the returned point.
+    at the returned point. `burst` saves Python's overhead where that outweighs the objective.
     """
-    state = np.zeros(1, STATE)
-    settings = state[0]
-    settings["factr"], settings["max_iterations"] = factr, max_iterations
-    work = np.empty((WORK_ROWS, len(start)))
+    state, work = np.zeros(1, STATE), np.empty((WORK_ROWS, len(start)))
+    state["factr"], state["max_iterations"] = factr, max_iterations
     x, gradient = work[X], work[GRADIENT]
-    x[:] = start if limits is None else np.clip(start, -limits, limits)
-    while math.isfinite(value := objective(x, gradient)):
-        if not advance(state, work, limits, value):
-            if settings["went_back"]:
-                objective(x, gradient)
-            return x
-    return None
+    x[:] = start if limits is None else np.maximum(np.minimum(start, limits), -limits)
+    searching = True
+    while searching:
+        if burst is None:
+            value = objective(x, gradient)
+            searching = math.isfinite(value) and advance(state, work, limits, value)
+        else:
+            value, searching = burst(state, work)
+    if not math.isfinite(value):
+        return None
+    if state["went_back"].item():
+        objective(x, gradient)
+    return x

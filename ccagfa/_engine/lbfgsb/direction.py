@@ -13,7 +13,7 @@ from ccagfa._arrays import Floats
 from ccagfa._engine.kernels.blas import PLAIN, TRANSPOSED, gemm
 from ccagfa._engine.kernels.general_inverse import invert
 from ccagfa._engine.kernels.vectors import add_scaled, assign_scaled, dot
-from ccagfa._jit import kernel
+from ccagfa._jit import compile_compactly, kernel
 
 MEMORY = 5
 
@@ -21,6 +21,7 @@ MEMORY = 5
 @kernel
 def free_target(x: Floats, g: Floats, pairs: Floats, count: int, theta: float, z: Floats) -> None:
     """The model's minimiser without bounds, by the two-loop recursion."""
+    compile_compactly()
     curvature, weight = np.empty(MEMORY), np.empty(MEMORY)
     assign_scaled(-1.0, g, z)
     for i in range(count - 1, -1, -1):
@@ -44,6 +45,7 @@ def _multiply(A: Floats, v: Floats) -> Floats:
 @kernel
 def _middle(gram: Floats, theta: float) -> Floats:
     """The middle matrix, from `gram = W Wᵀ`."""
+    compile_compactly()
     middle = np.zeros(gram.shape)
     for i in range(0, len(gram), 2):
         middle[i, i] = -gram[i, i + 1] / theta
@@ -73,6 +75,7 @@ def _cauchy_point(
 
     Returns `W (z - x)`, and a vector that is 1 for free variables and 0 for those at a bound.
     """
+    compile_compactly()
     d, free, moved = np.empty(len(x)), np.empty(len(x)), np.zeros(len(W))
     for i in range(len(x)):
         held = abs(x[i]) >= limits[i] and x[i] * g[i] <= 0.0
@@ -102,6 +105,7 @@ def boxed_target(
 
     This is version 2 of the method, which R has. Version 3, in SciPy, projects instead.
     """
+    compile_compactly()
     n = len(x)
     if count == 0:
         for i in range(n):

@@ -12,7 +12,7 @@ from ccagfa._arrays import Floats
 from ccagfa._engine.kernels.vectors import add_scaled, assign_scaled, dot
 from ccagfa._engine.lbfgsb import line_search
 from ccagfa._engine.lbfgsb.direction import MEMORY, boxed_target, free_target, room
-from ccagfa._jit import kernel
+from ccagfa._jit import compile_compactly, kernel
 
 STATE = np.dtype(
     [
@@ -32,6 +32,7 @@ _LONGEST_STEP = 1e10
 @kernel
 def _begin_search(s: Any, work: Floats, limits: Floats | None, value: float) -> bool:
     """Choose a direction from the present point. False if it does not descend."""
+    compile_compactly()
     x, g, target, d = work[X], work[GRADIENT], work[_TARGET], work[_DIRECTION]
     theta = s.theta if s.count else 1.0
     if limits is None:
@@ -52,6 +53,7 @@ def _begin_search(s: Any, work: Floats, limits: Floats | None, value: float) -> 
 @kernel
 def _remember(s: Any, work: Floats, slope: float) -> None:
     """Keep the step just taken, unless its curvature is not positive."""
+    compile_compactly()
     curvature = (slope - s.slope0) * s.step
     if curvature <= -_EPSILON * s.slope0 * s.step:
         return
@@ -70,6 +72,7 @@ def _remember(s: Any, work: Floats, slope: float) -> None:
 @kernel
 def advance(state: Any, work: Floats, limits: Floats | None, value: float) -> bool:
     """Take the value and gradient at `work[X]`; True asks for them at the new `work[X]`."""
+    compile_compactly()
     s = state[0]
     searching = False
     if s.trials:

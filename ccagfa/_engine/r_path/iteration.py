@@ -12,7 +12,7 @@ from ccagfa._engine.r_path.rotation import find_rotation
 from ccagfa._engine.settings import RSettings
 from ccagfa._engine.state import Factors, Loadings
 from ccagfa._engine.threads import Workers
-from ccagfa._engine.updates import second_moments
+from ccagfa._engine.updates import column_squares, second_moments
 
 EMPTY_FACTOR = 1e-7  # the mean of Z² at or below which a factor is dropped
 
@@ -46,9 +46,8 @@ class RIteration:
         self._precisions = Precisions(data.sizes, settings.alpha_prior)
 
     def drop_empty_factors(self) -> None:
-        Z = self.factors.Z
-        squares = np.einsum("ij,ij->j", Z, Z)
-        if squares.min() > EMPTY_FACTOR * self.data.n_samples:
+        squares = column_squares(self.factors.Z)
+        if min(squares.tolist()) > EMPTY_FACTOR * self.data.n_samples:
             return
         keep = np.flatnonzero(squares > EMPTY_FACTOR * self.data.n_samples)
         if len(keep) == 0:

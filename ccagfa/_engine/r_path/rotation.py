@@ -1,14 +1,40 @@
 """R's rotation: an optimiser's search, from the identity, for the Q that most raises the bound."""
 
 import math
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.lbfgsb import Objective, minimise
-from ccagfa._engine.rotation import FREE_ALPHA, identity, rotation_objective
+from ccagfa._engine.lbfgsb.iteration import GRADIENT, X, advance
+from ccagfa._engine.rotation import FREE_ALPHA, identity, rotation_objective, whole_objective
 from ccagfa._engine.settings import RSettings
-from ccagfa._engine.threads import Workers
+from ccagfa._engine.threads import Workers, is_small
+from ccagfa._jit import compile_compactly, kernel
+
+_TRIALS_A_BURST = 200  # then Python gets a turn, and with it Ctrl-C
+
+
+@kernel
+def _burst(
+    WW: Floats,
+    sizes: Ints,
+    alpha: Floats,
+    ZZ: Floats,
+    excess: float,
+    w2: Floats,
+    state: Any,
+    work: Floats,
+) -> tuple[float, bool]:
+    compile_compactly()
+    value = 0.0
+    for _ in range(_TRIALS_A_BURST):
+        value = whole_objective(WW, sizes, alpha, ZZ, excess, w2, work[X], work[GRADIENT])
+        if not (math.isfinite(value) and advance(state, work, None, value)):
+            return value, False
+    return value, True
 
 
 def _steepest_descent_step(objective: Objective, start: Floats) -> Floats | None:
@@ -35,9 +61,11 @@ def find_rotation(
         return None
     w2, start = np.empty((M, K)), identity(K).reshape(-1)
     excess = float(sum(sizes.tolist()) - n_samples)
-    objective = rotation_objective(WW, sizes, FREE_ALPHA, ZZ, excess, w2, workers)
+    problem = WW, sizes, FREE_ALPHA, ZZ, excess, w2
+    objective = rotation_objective(*problem, workers)
     if not settings.steepest_descent:
-        x = minimise(objective, start, None, settings.factr, settings.optimiser_iterations)
+        burst = partial(_burst, *problem) if is_small(2 * M * K**3) else None
+        x = minimise(objective, start, None, settings.factr, settings.optimiser_iterations, burst)
     else:
         x = _steepest_descent_step(objective, start) if settings.optimiser_iterations else start
         if x is not None:
