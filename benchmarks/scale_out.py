@@ -114,7 +114,7 @@ def main(argv: list[str]) -> int:
         _write(path, options.rows)
         for name in options.only:
             if name == "dask" and not find_spec("distributed"):
-                report.note("Dask is not installed: pip install 'ccagfa[dask]'.")
+                report.note("Dask is not installed: pip install '.[dask]'.")
                 continue
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
                 result = fresh.submit(_SOURCES[name], path, options.rows).result()

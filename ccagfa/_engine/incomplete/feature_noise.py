@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ccagfa._arrays import Floats, Ints
+from ccagfa._arrays import Floats, Ints, group_slices
 from ccagfa._engine.complete import CompleteData
 from ccagfa._engine.incomplete.blocks import largest_tau, pair_gains
 from ccagfa._engine.incomplete.estimate import Estimate
 from ccagfa._engine.kernels.inverse import invert_plus_identity
-from ccagfa._engine.posterior import group_slices
 from ccagfa._engine.state import Factors, Loadings
 from ccagfa._engine.table import Table
 from ccagfa._engine.threads import Workers

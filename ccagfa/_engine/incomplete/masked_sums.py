@@ -7,7 +7,7 @@ four multiply-adds, and the mask takes one bit a cell. Nothing is subtracted, so
 import numpy as np
 
 from ccagfa._arrays import Flags, Floats, Ints
-from ccagfa._engine.kernels.inverse import _aligned_zeros
+from ccagfa._engine.kernels.inverse import aligned_zeros
 from ccagfa._engine.kernels.lanes import WIDTH, load, store
 from ccagfa._engine.threads import Workers
 from ccagfa._jit import kernel
@@ -36,8 +36,8 @@ class Mask:
 @kernel
 def _sums(words: Ints, X: Floats, out: Floats, first: int, last: int) -> None:
     """Set these columns of `out`."""
-    table, totals = _aligned_zeros(2 * 4 * _WORD), _aligned_zeros(2 * min(len(out), _ROWS_AT_ONCE))
-    strip = _aligned_zeros(2 * _WORD * len(words))
+    table, totals = aligned_zeros(2 * 4 * _WORD), aligned_zeros(2 * min(len(out), _ROWS_AT_ONCE))
+    strip = aligned_zeros(2 * _WORD * len(words))
     for left in range(first, last, _STRIP):
         columns, width = np.uintp(left), np.uintp(min(_STRIP, last - left))
         for i in range(np.uintp(len(X))):

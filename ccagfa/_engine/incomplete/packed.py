@@ -10,7 +10,7 @@ import numpy as np
 
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.kernels.blas import PLAIN, TRANSPOSED, gemm
-from ccagfa._engine.kernels.inverse import _PANEL, _aligned_zeros, _invert_lanes
+from ccagfa._engine.kernels.inverse import PANEL, aligned_zeros, invert_lanes
 from ccagfa._engine.kernels.lanes import WIDTH
 from ccagfa._engine.kernels.vectors import sum_of_logs
 from ccagfa._jit import fused_kernel, kernel
@@ -86,8 +86,8 @@ def invert_triangles(
 ) -> None:
     """`out[b] = (weights[b] triangles[sources[b]] + diag(shifts[b]))⁻¹`, with log-determinants."""
     B, K = shifts.shape
-    A = _aligned_zeros((K + 1) ** 2)
-    work = _aligned_zeros((K + 1) * (2 * _PANEL + 2))
+    A = aligned_zeros((K + 1) ** 2)
+    work = aligned_zeros((K + 1) * (2 * PANEL + 2))
     own, places = np.empty(K), np.empty(K * (K + 1) // 2, np.uintp)
     for i in range(K):
         for j in range(i + 1):
@@ -100,7 +100,7 @@ def invert_triangles(
                 target[places[t]] = weight * source[t]
             for i in range(K):
                 target[i * (K + 2) * WIDTH] += shifts[b, i]
-        pivots = _invert_lanes(A, K, work)
+        pivots = invert_lanes(A, K, work)
         for lane in range(min(WIDTH, B - first)):
             source, target = A[lane:], out[first + lane]
             for t in range(len(places)):
