@@ -17,7 +17,7 @@ from benchmarks.reporting import (
 )
 from benchmarks.workloads import WORKLOADS
 
-_CAPS = {"many-full": 300, "drug": 5}  # R needs minutes for these, and over half an hour
+_CAPS = {"many-full": 300, "drug": 10}  # R needs minutes for these, and over half an hour
 _ITERATIONS_WITHOUT_R = 100
 _FIRST_FIT = """
 from benchmarks.workloads import WORKLOADS

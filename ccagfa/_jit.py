@@ -12,6 +12,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numba.extending
 from numba.core.caching import FunctionCache, NullCache
+from numba.core.runtime import rtsys
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ENGINE = Path(__file__).parent / "_engine"
@@ -40,7 +41,12 @@ class _Cache(FunctionCache):
         return (*super()._index_key(sig, codegen), *map(_digest, watched))
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
-        loaded = super().load_overload(sig, target_context)
+        # Numba would first load its whole compiler, for half a second. Cached code needs only its
+        # memory runtime.
+        rtsys.initialize(target_context)
+        loaded = None
+        with self._guard_against_spurious_io_errors():
+            loaded = self._load_overload(sig, target_context)
         if loaded is None:
             _announce("once; later runs start at once")
         return loaded

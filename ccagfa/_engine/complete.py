@@ -29,11 +29,18 @@ class CompleteData:
         self.largest_tau = np.full(len(sizes), LARGEST_TAU)
 
     def update_loadings(
-        self, factors: Factors, tau: Floats, alpha: Floats, workers: Workers
+        self,
+        factors: Factors,
+        tau: Floats,
+        alpha: Floats,
+        workers: Workers,
+        room: Floats | None = None,
     ) -> Loadings:
+        """`room`, flat, is memory for the covariances: a large block is slow to get anew."""
         M, K = alpha.shape
         YtZ, ZZ = factors.YtZ, factors.ZZ[None]
-        W, cov, log_det = np.empty(YtZ.shape), np.empty((M, K, K)), np.empty(M)
+        cov = np.empty((M, K, K)) if room is None else room[: M * K * K].reshape(M, K, K)
+        W, log_det = np.empty(YtZ.shape), np.empty(M)
         squares, variances = np.empty((M, K)), np.empty((M, K))
 
         def part(a: int, b: int) -> None:

@@ -4,29 +4,47 @@ Plain threads around `nogil` kernels survive a fork and concurrent callers, whic
 thread pool does not. Work is cut by its size alone, so results never depend on the thread count.
 """
 
+import ctypes
 import operator
 import os
-import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
-from functools import cache, reduce
-from typing import Any, TypeVar
-
-from threadpoolctl import ThreadpoolController
+from contextlib import contextmanager, suppress
+from functools import partial, reduce
+from typing import TypeVar
 
 from ccagfa._arrays import Floats
+from ccagfa._engine.blas_threads import single_threaded_blas
 
 _Result = TypeVar("_Result")
 _FLOPS_WORTH_A_THREAD = 4e6  # about 0.2 ms, a few times the cost of a hand-over
 _FLOPS_BETWEEN_SIGNALS = 4e9  # so that Ctrl-C is seen within a fraction of a second
 _MOST_PARTS = 16
+_REST_A_LOSS, _LONGEST_REST = 50, 0.1  # without threads: times the time that they lost; seconds
 
 
 def available_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1
+
+
+def _current_core() -> int | None:
+    """Where this thread is running, on systems that let a thread choose."""
+    if not hasattr(os, "sched_setaffinity"):
+        return None
+    return int(ctypes.CDLL(None).sched_getcpu())
+
+
+def _avoid(core: int | None) -> None:
+    """Keep this thread off a core.
+
+    In a virtual machine, Linux wakes a thread on its waker's core and leaves the others idle.
+    """
+    if core is not None and (others := os.sched_getaffinity(0) - {core}):
+        with suppress(OSError):
+            os.sched_setaffinity(0, others)
 
 
 def total(parts: Iterable[Floats]) -> Floats:
@@ -49,12 +67,18 @@ def _parts(n_items: int, flops: float, step: int) -> list[tuple[int, int]]:
     return [(start, min(start + length, n_items)) for start in range(0, n_items, length)]
 
 
+def _timed(task: Callable[[int, int], _Result], start: int, stop: int) -> tuple[_Result, float]:
+    began = time.thread_time()
+    return task(start, stop), time.thread_time() - began
+
+
 class Workers:
     """Runs `task(start, stop)` over ranges that cover some items."""
 
     def __init__(self, n_threads: int = 1) -> None:
         self._n_threads = n_threads
         self._pool: ThreadPoolExecutor | None = None
+        self._resting_until = 0.0
 
     def run(
         self, task: Callable[[int, int], _Result], n_items: int, flops: float, step: int = 1
@@ -63,10 +87,21 @@ class Workers:
         if is_small(flops) or n_items <= step:
             return [task(0, n_items)]
         parts = _parts(n_items, flops, step)
-        if self._n_threads == 1:
+        if self._n_threads == 1 or (began := time.perf_counter()) < self._resting_until:
             return [task(*part) for part in parts]
+        results, seconds = zip(*self._share(partial(_timed, task), parts), strict=True)
+        # On a busy or virtual machine a second core can be slower to wake than the work is to do.
+        loss = (now := time.perf_counter()) - began - sum(seconds)
+        self._resting_until = now + min(_REST_A_LOSS * loss, _LONGEST_REST)
+        return list(results)
+
+    def _share(
+        self, task: Callable[[int, int], _Result], parts: list[tuple[int, int]]
+    ) -> list[_Result]:
         if self._pool is None:
-            self._pool = ThreadPoolExecutor(self._n_threads - 1, "ccagfa")
+            self._pool = ThreadPoolExecutor(
+                self._n_threads - 1, "ccagfa", _avoid, (_current_core(),)
+            )
         futures = [self._pool.submit(task, *part) for part in parts[1:]]
         results = {0: task(*parts[0])}
         for index in range(len(parts) - 1, 0, -1):  # take back what no thread has begun
@@ -77,37 +112,6 @@ class Workers:
     def close(self) -> None:
         if self._pool is not None:
             self._pool.shutdown(cancel_futures=True)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    import scipy.linalg.cython_blas  # noqa: F401  (the controller sees loaded libraries only)
-
-    return ThreadpoolController().select(user_api="blas")
-
-
-class _SingleThreadedBlas:
-    """The limit is process-wide, so the first fit to start sets it and the last to end lifts it."""
-
-    def __init__(self) -> None:
-        self._lock = threading.Lock()
-        self._users = 0
-        self._limit: Any = None
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._users == 0:
-                self._limit = _blas().limit(limits=1)
-            self._users += 1
-
-    def __exit__(self, *exception: object) -> None:
-        with self._lock:
-            self._users -= 1
-            if self._users == 0:
-                self._limit.restore_original_limits()
-
-
-single_threaded_blas = _SingleThreadedBlas()
 
 
 @contextmanager

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple, TypeVar
 from joblib import Parallel, delayed
 from joblib.parallel import get_active_backend
 
-from ccagfa._engine.threads import available_cores, single_threaded_blas
+from ccagfa._engine.blas_threads import single_threaded_blas
+from ccagfa._engine.threads import available_cores
 from ccagfa._estimators.monitor import Monitor
 from ccagfa._groups.memory import how_many_fit
 

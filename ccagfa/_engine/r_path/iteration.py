@@ -42,6 +42,7 @@ class RIteration:
         self.bounds: list[float] = []
         self.rotation_stopped_at: int | None = None
         self._rotates = settings.rotate and low_rank is None
+        self._room = np.empty(alpha.size * alpha.shape[1])
         self._noise = Noise(data.counts, settings.tau_prior)
         self._precisions = Precisions(data.sizes, settings.alpha_prior)
 
@@ -58,9 +59,9 @@ class RIteration:
 
     def step(self, workers: Workers) -> None:
         data, N = self.data, self.data.n_samples
-        self.__dict__.pop("loadings", None)  # M matrices of K x K: hold one set at a time
         self.inputs = self.factors, self.tau
-        self.loadings = loadings = data.update_loadings(self.factors, self.tau, self.alpha, workers)
+        loadings = data.update_loadings(self.factors, self.tau, self.alpha, workers, self._room)
+        self.loadings = loadings
         self.factors = data.update_factors(loadings, self.tau, workers)
         residuals = data.residuals(loadings, self.factors)  # no rotation changes them
         w2, log_det_W = self._rotate(workers)
