@@ -79,3 +79,7 @@ class Likelihood(Protocol):
 
     def whitened_residual(self, W: Floats, Z: Floats, tau: Floats) -> Floats:
         """(width, rows) `sqrt(tau) (Y - Z Wᵀ)ᵀ`, zero in missing cells: where factors are born."""
+
+
+def has_holes(data: Likelihood) -> bool:
+    return bool(data.counts.sum() < data.n_samples * data.sizes.sum())

@@ -8,7 +8,7 @@ from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.fast.relevance import GROUP_CHARGE
 from ccagfa._engine.fast.spectrum import components_above, noise_edge
 from ccagfa._engine.kernels.general_inverse import invert
-from ccagfa._engine.state import Likelihood
+from ccagfa._engine.state import Likelihood, has_holes
 from ccagfa._engine.threads import Workers
 
 _REFINEMENTS = 4
@@ -38,7 +38,7 @@ def propose_factors(
         invert(inverse := Z.T.dot(Z))
         R -= R.dot(Z).dot(inverse).dot(Z.T)
     R /= _observed_share(data)[:, None] ** 0.5
-    if data.counts.sum() < data.n_samples * data.sizes.sum():
+    if has_holes(data):
         # A row's factors absorb K of its observed cells, which is a larger share than K of D.
         R *= max(1.0, (free_rows * (len(R) - Z.shape[1]) / np.vdot(R, R)) ** 0.5)
     candidates = _above_noise(R, data, free_rows, max(most, _LEAST_CANDIDATES), workers)

@@ -4,7 +4,7 @@ import numpy as np
 
 from ccagfa._arrays import Floats, Ints
 from ccagfa._engine.fast.spectrum import Spectrum, count_signals, noise_edge, signal_edge
-from ccagfa._engine.state import Likelihood
+from ccagfa._engine.state import Likelihood, has_holes
 from ccagfa._engine.threads import Workers
 from ccagfa._jit import compile_compactly, kernel
 
@@ -20,16 +20,18 @@ def most_factors(data: Likelihood) -> int:
     return min(data.n_samples - 1, int(data.sizes.sum()))
 
 
-def _automatic_limit(values: Floats, n_signals: int, most: int) -> int:
+def _automatic_limit(data: Likelihood, values: Floats, n_signals: int) -> int:
     """Measurements with no real noise floor would grow K for ever, at a cubic cost.
 
-    So K passes AUTOMATIC_LIMIT only when a gap in the spectrum shows where the factors end.
+    So K passes a usual limit only when a gap in the spectrum shows where the factors end. With
+    holes each row pays that cost, and the limit is half.
     """
-    if n_signals < AUTOMATIC_LIMIT:
-        return AUTOMATIC_LIMIT
-    around = values[AUTOMATIC_LIMIT - 1 : min(n_signals, 3 * most // 4) + 1]
+    usual = AUTOMATIC_LIMIT // 2 if has_holes(data) else AUTOMATIC_LIMIT
+    if n_signals < usual:
+        return usual
+    around = values[usual - 1 : min(n_signals, 3 * most_factors(data) // 4) + 1]
     gaps = np.flatnonzero(around[:-1] > _GAP * around[1:])
-    return AUTOMATIC_LIMIT if len(gaps) == 0 else (AUTOMATIC_LIMIT + int(gaps[0])) * 5 // 4
+    return usual if len(gaps) == 0 else (usual + int(gaps[0])) * 5 // 4
 
 
 def _most_credible(data: Likelihood, spectrum: Spectrum) -> int:
@@ -38,7 +40,7 @@ def _most_credible(data: Likelihood, spectrum: Spectrum) -> int:
     Then stay near the number of components that would stand out if all the variance were noise.
     """
     N, D = data.n_samples, int(data.sizes.sum())
-    if len(data.counts) == len(data.sizes) and data.counts.sum() == N * D:
+    if len(data.counts) == len(data.sizes) and not has_holes(data):
         return D
     edge = noise_edge(N - 1, D) * spectrum.total / ((N - 1) * D)
     return 2 * int(np.count_nonzero(spectrum.values > edge)) + 3
@@ -91,7 +93,7 @@ def principal_start(
     for _ in range(_ROUNDS):
         spectrum = Spectrum(R / np.sqrt(noise).repeat(widths)[:, None], count, workers)
         n_signals = count(spectrum)
-        limit = min(max_factors or _automatic_limit(spectrum.values, n_signals, most), most)
+        limit = min(max_factors or _automatic_limit(data, spectrum.values, n_signals), most)
         Z = spectrum.directions(min(n_signals, limit, _most_credible(data, spectrum)))
         explained = np.add.reduceat(np.square(R.dot(Z)), starts) / noise[:, None]
         K, found = _confirm(explained, totals / noise, data.sizes, N - 1)
