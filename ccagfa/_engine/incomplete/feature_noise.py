@@ -41,8 +41,14 @@ class FeatureNoise(CompleteData):
         self._share = np.repeat(1 / sizes, sizes)
 
     def update_loadings(
-        self, factors: Factors, tau: Floats, alpha: Floats, workers: Workers
+        self,
+        factors: Factors,
+        tau: Floats,
+        alpha: Floats,
+        workers: Workers,
+        room: Floats | None = None,
     ) -> Loadings:
+        """`room` is not used: the covariances are kept as their spectra."""
         (M, K), firsts = alpha.shape, self.starts[:-1]
         W, shrinkage = np.empty(factors.YtZ.shape), np.empty(factors.YtZ.shape)
         spectra = _Spectra(np.empty((M, K, K)), shrinkage)

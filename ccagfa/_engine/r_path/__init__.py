@@ -83,7 +83,7 @@ def _finish(
         W = expand_loadings(table, last_factors.Z, last_tau, cov_W, workers)
     if state.Q is not None:
         W, cov_W = W @ state.Q, np.matmul(state.Q.T @ cov_W, state.Q, out=cov_W)
-    if 2 * cov_W.size < cov_W.base.size:  # do not keep the room that the starting K needed
+    if 2 * cov_W.size < state.room.size:  # do not keep the room that the starting K needed
         cov_W = cov_W.copy()
     Z = factors.Z
     if len(Z) < N:

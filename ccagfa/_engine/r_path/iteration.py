@@ -42,7 +42,7 @@ class RIteration:
         self.bounds: list[float] = []
         self.rotation_stopped_at: int | None = None
         self._rotates = settings.rotate and low_rank is None
-        self._room = np.empty(alpha.size * alpha.shape[1])
+        self.room = np.empty(alpha.size * alpha.shape[1])
         self._noise = Noise(data.counts, settings.tau_prior)
         self._precisions = Precisions(data.sizes, settings.alpha_prior)
 
@@ -60,7 +60,7 @@ class RIteration:
     def step(self, workers: Workers) -> None:
         data, N = self.data, self.data.n_samples
         self.inputs = self.factors, self.tau
-        loadings = data.update_loadings(self.factors, self.tau, self.alpha, workers, self._room)
+        loadings = data.update_loadings(self.factors, self.tau, self.alpha, workers, self.room)
         self.loadings = loadings
         self.factors = data.update_factors(loadings, self.tau, workers)
         residuals = data.residuals(loadings, self.factors)  # no rotation changes them
