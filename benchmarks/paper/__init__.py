@@ -14,7 +14,7 @@ from benchmarks.reporting import Report, parser_for
 _EXPERIMENTS = {
     "subsets": (tables.report_subsets, 50),
     "many-groups": (tables.report_many_groups, 50),
-    "ranks": (tables.report_ranks, 20),
+    "ranks": (tables.report_ranks, 10),
 }
 
 
