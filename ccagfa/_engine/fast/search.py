@@ -36,13 +36,13 @@ def search(
         Z = propose_factors(data, np.empty((data.starts[-1], 0)), Z, tau, limit, allowance, workers)
     if seed is not None:
         Z = varied(Z, limit, seed)
-    best, best_score, kept = None, sweeper.noise.fit(data.sum_squares)[1], 0
+    best, best_score, kept = None, -math.inf, 0
     while Z.shape[1] > kept and not (best and progress.is_spent):
         climb = Climb(sweeper, warm_up(sweeper, Z, tau, rank, progress), progress)
         climb.run(_ROUGH_TOL)
         state = climb.state
         score = state.bound + (_VAGUE_CHARGE * state.prior.alpha.size if rank is None else 0.0)
-        if climb.emptied or (best is not None and score <= best_score):
+        if climb.emptied or score <= best_score:
             break
         grew, best, best_score, kept = state.n_factors > kept, climb, score, state.n_factors
         if not grew:
