@@ -13,16 +13,9 @@ import pytest
 from ccagfa._report import write_report
 from ccagfa._report.page import render
 from ccagfa._summaries import loading_table
+from tests.chromium import QUIET_CHROMIUM
 from tests.summaries.models import AWKWARD, PATTERN, fitted, large, with_names, without_names
 
-QUIET_CHROMIUM = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
 GROUPS = ["<img src=x.png>", "{{ 7 * 7 }} $\\broken{$", "遺伝子"]
 FEATURES = [*AWKWARD, "x" * 300, '"><b>', "=1+1", "nul\x00"]
 MODEL = with_names(fitted(), GROUPS, FEATURES, converged=False, notes=("<i>a note</i>",))

@@ -13,6 +13,8 @@ from importlib.util import find_spec
 from itertools import count
 from pathlib import Path
 
+from tests.chromium import QUIET_CHROMIUM
+
 PATIENCE = 300  # seconds: a loaded machine may still have to compile the solver
 
 _SETTINGS = {
@@ -22,12 +24,7 @@ _SETTINGS = {
     "docmanager-extension/plugin": {"autosave": False},
 }
 _CHROMIUM_FLAGS = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
+    *QUIET_CHROMIUM,
     "--no-proxy-server",
     "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
