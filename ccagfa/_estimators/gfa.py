@@ -246,7 +246,8 @@ class GroupFactorAnalysis(TransformerMixin, BaseEstimator):
         self._validate_params()
         data = extensions.with_covariates(self._collect(X, y), covariates, self.pairing)
         options = options_for(self, data)
-        with Monitor(False if quiet else self.verbose, check, type(self).__name__) as monitor:
+        monitor = Monitor(False if quiet else self.verbose, check, type(self).__name__)
+        with monitor, single_threaded_blas:
             resources = Resources(monitor, self.n_jobs)
             training = prepare_training(data, options, resources.n_threads)
             if not quiet:  # before the wait, which a fault in the data may make long
@@ -255,8 +256,8 @@ class GroupFactorAnalysis(TransformerMixin, BaseEstimator):
                 state = best_state(data, training, options, resources)
             else:
                 state = fit_state(training, options, resources)
-        state = diagnosed(state, data, training, options)
-        self._finish(state, data, training)
+            state = diagnosed(state, data, training, options)
+            self._finish(state, data, training)
         if self._pairs(X, y):
             self._fitted = replace(self._state, second_group_is_y=True)
         if not quiet:

@@ -4,6 +4,9 @@ Kernels refer to the routines by symbol name. An address would differ from one p
 and so prevent caching.
 """
 
+import operator
+from collections.abc import Iterable
+from functools import reduce
 from typing import Any
 
 import llvmlite.binding
@@ -34,6 +37,7 @@ def _integer_bits() -> int:
 _POINTER = ir.IntType(8).as_pointer()
 # The most multiplications that OpenBLAS does in place. It has such kernels for AVX-512 only.
 _SMALL_PRODUCT = 1_000_000 if _has_avx512() else 0
+_GRAM_ROWS, _GRAM_STRIP = 128, 12
 _INT = ir.IntType(_integer_bits())
 LAPACK_INT = np.dtype(f"int{_INT.width}").type
 # Not Python integers, for each of which Numba would compile its own copy of a kernel.
@@ -113,3 +117,34 @@ def thin_product(A: Floats, B: Floats, C: Floats) -> None:
     strip = _SMALL_PRODUCT // (B.size or 1) // 6 * 6 or len(A) or 1
     for top in range(0, len(A), strip):
         gemm(1.0, A[top : top + strip], PLAIN, B, PLAIN, 0.0, C[top : top + strip])
+
+
+@kernel
+def _add_lower_gram(A: Floats, out: Floats) -> None:
+    compile_compactly()
+    for top in range(0, len(A), _GRAM_ROWS):
+        rows = A[top : top + _GRAM_ROWS]
+        for first in range(0, len(out), _GRAM_STRIP):
+            last = first + _GRAM_STRIP
+            gemm(
+                1.0,
+                rows[:, first:last],
+                TRANSPOSED,
+                rows[:, :last],
+                PLAIN,
+                1.0,
+                out[first:last, :last],
+            )
+
+
+def gram_of(chunks: Iterable[Floats], width: int) -> Floats:
+    """`Aᵀ A`, from A's rows in contiguous chunks.
+
+    In strips that are multiplied in place, it takes little more than half the time of `syrk`.
+    """
+    if _GRAM_ROWS * _GRAM_STRIP * width > _SMALL_PRODUCT:
+        return reduce(operator.iadd, (chunk.T @ chunk for chunk in chunks))
+    out = np.zeros((width, width))
+    for chunk in chunks:
+        _add_lower_gram(chunk, out)
+    return np.where(np.tri(width, dtype=bool), out, out.T)

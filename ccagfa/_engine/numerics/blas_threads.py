@@ -1,5 +1,7 @@
 """BLAS on one thread while a fit runs: its pools are slow on small matrices, and fight ours.
 
+That holds for the whole fit: after one threaded call, a pool spins on its cores for about 0.1 s.
+
 Some libraries have one limit for the process, as the OpenBLAS in NumPy's wheels does. Others, such
 as MKL, have one for each thread. So every thread that works sets the limit. It restores its own
 when it is done, and the last thread to finish restores those of the process.

@@ -36,8 +36,10 @@ class Compact:
         if not isinstance(rows, slice) and np.ndim(rows) == 0:
             return self[[rows]][0, columns]
         cells = self._source[rows]
-        cells = cells.toarray() if hasattr(cells, "toarray") else cells
-        cells = cells if self._columns is None else cells.take(self._columns, axis=1)
+        if hasattr(cells, "toarray"):
+            cells = (cells if self._columns is None else cells[:, self._columns]).toarray()
+        elif self._columns is not None:
+            cells = cells.take(self._columns, axis=1)
         return np.asarray(cells, dtype=float)[:, columns]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Floats:

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from ccagfa._arrays import Floats, group_slices
-from ccagfa._engine.numerics.blas import thin_product
+from ccagfa._engine.numerics.blas import gram_of, thin_product
 from ccagfa._engine.numerics.compact import chunk_length, row_chunks
 from ccagfa._engine.numerics.jit import kernel
 from ccagfa._engine.numerics.threads import Workers, total
@@ -26,6 +26,14 @@ def _copy_standardised(source: Floats, mean: Floats, scale: Floats, out: Floats,
             row[j] = (source[i, j] - mean[j]) * scale[j]
 
 
+@kernel
+def _copy_transposed(source: Floats, mean: Floats, scale: Floats, out: Floats) -> None:
+    for j in range(len(mean)):
+        own_mean, own_scale = mean[j], scale[j]
+        for i in range(len(source)):
+            out[j, i] = (source[i, j] - own_mean) * own_scale
+
+
 class CentredTable:
     """Groups side by side, as `(Y - mean) / scale`, read in chunks so that no copy is made."""
 
@@ -40,9 +48,9 @@ class CentredTable:
         self._mean = np.zeros(self.n_features) if mean is None else mean
         self._factor = np.ones(self.n_features) if scale is None else 1 / scale
 
-    def group(self, m: int, columns: slice = slice(None)) -> Floats:
-        values = self.groups[m][:, columns] - self._mean[self.slices[m]][columns]
-        values *= self._factor[self.slices[m]][columns]
+    def group(self, m: int) -> Floats:
+        values = self.groups[m] - self._mean[self.slices[m]]
+        values *= self._factor[self.slices[m]]
         return values
 
     def whole(self, workers: Workers | None = None) -> Floats:
@@ -77,17 +85,15 @@ class CentredTable:
         """(D, D) `Yᵀ Y`."""
 
         def part(start: int, stop: int) -> Floats:
-            return total(chunk.T @ chunk for _, chunk in self._chunks(start, stop))
+            return gram_of((Y for _, Y in self._chunks(start, stop)), self.n_features)
 
         return total(workers.run(part, self.n_samples, self.n_samples * self.n_features**2))
 
     def row_gram(self, m: int, workers: Workers) -> Floats:
         """(N, N) `Y_m Y_mᵀ`."""
-        length = chunk_length(self.n_samples)
 
         def part(start: int, stop: int) -> Floats:
-            ranges = (slice(at, min(at + length, stop)) for at in range(start, stop, length))
-            return total(chunk @ chunk.T for chunk in (self.group(m, at) for at in ranges))
+            return gram_of((Yt for _, Yt in self._column_chunks(m, start, stop)), self.n_samples)
 
         return total(workers.run(part, self.sizes[m], self.sizes[m] * self.n_samples**2))
 
@@ -121,20 +127,25 @@ class CentredTable:
         return total(workers.run(part, self.n_samples, 2 * self.n_features * Z.size)).T.copy()
 
     def _wide_transposed_times(self, Z: Floats, workers: Workers) -> Floats:
-        out = np.empty((self.n_features, Z.shape[1]))
-        length = chunk_length(self.n_samples)
-        pieces = [
-            (m, slice(at, at + length))
-            for m, size in enumerate(self.sizes)
-            for at in range(0, size, length)
-        ]
+        Z, out = np.ascontiguousarray(Z), np.empty((self.n_features, Z.shape[1]))
 
         def part(start: int, stop: int) -> None:
-            for m, columns in pieces[start:stop]:
-                np.matmul(self.group(m, columns).T, Z, out=out[self.slices[m]][columns])
+            for m, own in enumerate(self.slices):
+                ends = max(start, own.start) - own.start, min(stop, own.stop) - own.start
+                for columns, Yt in self._column_chunks(m, *ends):
+                    thin_product(Yt, Z, out[own][columns])
 
-        workers.run(part, len(pieces), 2 * self.n_features * Z.size)
+        workers.run(part, self.n_features, 2 * self.n_features * Z.size)
         return out
+
+    def _column_chunks(self, m: int, start: int, stop: int) -> Iterator[tuple[slice, Floats]]:
+        """Consecutive columns of group m, as rows, each chunk overwriting the last."""
+        mean, factor = self._mean[self.slices[m]], self._factor[self.slices[m]]
+        buffer = np.empty((min(chunk_length(self.n_samples), len(mean)), self.n_samples))
+        for columns in row_chunks(start, stop, self.n_samples):
+            cells = np.asarray(self.groups[m][:, columns])
+            _copy_transposed(cells, mean[columns], factor[columns], buffer)
+            yield columns, buffer[: cells.shape[1]]
 
     def _chunks(self, start: int, stop: int) -> Iterator[tuple[slice, Floats]]:
         """Consecutive rows, each chunk overwriting the last."""
