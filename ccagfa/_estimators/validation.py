@@ -127,8 +127,8 @@ def _require_same_variance(state: FittedState, variance: Floats) -> None:
         if not 1 / _OTHER_DATA < ratio < _OTHER_DATA:
             raise ValueError(
                 f"validate needs the training data, but {schema.group(m)} has {ratio:.3g} times "
-                "the variance that the model was fitted on. Prepare X as it was for the fit; for "
-                "a model from R, or give from_r the mean and scale."
+                "the variance that the model was fitted on. Prepare X as it was for the fit. For "
+                "a model from R, give from_r the mean and scale."
             )
 
 

@@ -69,7 +69,7 @@ def prepare(columns: Columns, feature_noise: bool = False, n_threads: int | None
         if incomplete:
             data = ObservedCells(table.whole(workers), N, sizes, feature_noise)
         elif not feature_noise:
-            stored, widths = (table, sizes) if is_streamed else compress(table, workers)
+            stored = table if is_streamed else compress(table, workers)[0]
             data = CompleteData(stored, widths, N, sizes, workers)
         elif is_streamed and sizes.mean() >= _INVERSES_AN_EIGENDECOMPOSITION:
             data = FeatureNoise(table, N, sizes, workers)

@@ -1,4 +1,4 @@
-"""How a group's cells follow from their signal. docs/likelihoods.md shows how to add a kind."""
+"""How a group's cells follow from their signal. To add a kind, see docs/adding-a-likelihood.md."""
 
 from ccagfa._engine.model.likelihoods.base import Cells, Likelihood, PseudoData
 from ccagfa._engine.model.likelihoods.gaussian import Gaussian, Student

@@ -56,7 +56,7 @@ def _middle(gram: Floats, theta: float) -> Floats:
 
 
 @kernel
-def room(x: Floats, d: Floats, limits: Floats) -> tuple[float, int]:
+def longest_step(x: Floats, d: Floats, limits: Floats) -> tuple[float, int]:
     """The longest step from x along d within ±limits, and the variable that stops it."""
     longest, stopper = math.inf, -1
     for i in range(len(x)):
@@ -85,7 +85,7 @@ def _cauchy_point(
         weighted = _multiply(inverse, p)
         slope = (theta * travelled - 1.0) * squared - dot(weighted, moved)
         step = max(-slope / (theta * squared - dot(weighted, p)), 0.0)
-        longest, stopper = room(z, d, limits)
+        longest, stopper = longest_step(z, d, limits)
         add_scaled(min(step, longest), d, z)
         add_scaled(min(step, longest), p, moved)
         if not step >= longest:
@@ -134,7 +134,7 @@ def boxed_target(
         correction = _multiply(reduced, _multiply(W, d))
         for row in range(2 * count):
             add_scaled(correction[row] / theta, W[row], d)
-    longest, stopper = room(z, d, limits)
+    longest, stopper = longest_step(z, d, limits)
     add_scaled(min(longest, 1.0), d, z)
     if longest < 1.0:
         z[stopper] = math.copysign(limits[stopper], d[stopper])

@@ -11,7 +11,7 @@ import numpy as np
 from ccagfa._arrays import Floats
 from ccagfa._engine.numerics.jit import compile_compactly, kernel
 from ccagfa._engine.numerics.lbfgsb import line_search
-from ccagfa._engine.numerics.lbfgsb.direction import MEMORY, boxed_target, free_target, room
+from ccagfa._engine.numerics.lbfgsb.direction import MEMORY, boxed_target, free_target, longest_step
 from ccagfa._engine.numerics.vectors import add_scaled, assign_scaled, dot
 
 _STATE = np.dtype(
@@ -49,7 +49,7 @@ def _begin_search(s: Any, work: Floats, limits: Floats | None, value: float) -> 
         d[i], work[_START, i], work[_START_GRADIENT, i] = target[i] - x[i], x[i], g[i]
     s.step, s.longest, s.trials = 1.0, _LONGEST_STEP, 0
     if limits is not None:
-        s.longest = min(room(x, d, limits)[0], _LONGEST_STEP) if s.iterations else 1.0
+        s.longest = min(longest_step(x, d, limits)[0], _LONGEST_STEP) if s.iterations else 1.0
     elif s.iterations == 0:
         s.step = min(1.0 / math.sqrt(dot(d, d)), _LONGEST_STEP)
     line_search.begin(s, value, dot(g, d))

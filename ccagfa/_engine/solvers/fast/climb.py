@@ -50,8 +50,6 @@ class Climb:
         self._restarts_prior = False
         self._streak = 0  # iterations in a row, at this K, whose shortcuts were accepted
         self._gains = [math.inf] * self._tuning.calm_iterations
-        data = sweeper.data
-        self._is_frugal = sweeper.is_large and data.rows_differ and not data.can_overshoot
 
     def has_settled(self, tol: float) -> bool:
         """Whether the bound now rises by less than `tol` K² nats."""
@@ -61,7 +59,7 @@ class Climb:
 
     @property
     def _spares_momentum(self) -> bool:
-        return self._is_frugal and self._streak < self._tuning.frugal_streak
+        return self._sweeper.is_momentum_costly and self._streak < self._tuning.frugal_streak
 
     def run(self, tol: float) -> None:
         while not (self.has_settled(tol) or self._progress.is_spent):

@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 from scipy.linalg import qr
-from scipy.linalg.lapack import dpotrf, dsyevd
+from scipy.linalg.lapack import dpotrf
 
 from ccagfa._arrays import Floats
+from ccagfa._engine.numerics.eigen import Eigensystem
 from ccagfa._engine.numerics.jit import kernel
 from ccagfa._engine.numerics.threads import Workers, is_small, total
 from ccagfa._engine.solvers.fast.tuning import TUNING, Tuning
@@ -22,6 +23,7 @@ class Spectrum:
     """
 
     values: Floats  # squared singular values, largest first
+    _basis: Floats | None  # (rows, block) the components, if they are approximate
 
     def __init__(
         self,
@@ -31,27 +33,24 @@ class Spectrum:
         tuning: Tuning = TUNING,
         similar: "Spectrum | None" = None,
     ) -> None:
-        self._R, self._workers, self._is_exact = R, workers, False
-        basis = (
-            np.empty((R.shape[1], 0)) if similar is None or similar._is_exact else similar._vectors
-        )
+        self._R, self._workers, self._basis = R, workers, None
+        basis = np.empty((R.shape[1], 0))
+        if similar is not None and similar._basis is not None:
+            basis = similar._basis
         block = max(tuning.first_block, basis.shape[1])
         while min(R.shape) > max(tuning.largest_exact, 4 * block):
             if self._approximate(basis, block, wanted, tuning.power_steps):
                 return
-            basis, block = self._vectors, 2 * block
+            basis, block = self.directions(block), 2 * block
         gram = _short_gram(R)
-        self._is_exact, self._over_rows, self.total = True, R.shape[1] <= len(R), gram.trace()
-        self._decompose(gram)
+        self._basis, self.total = None, gram.trace()
+        self._exact = Eigensystem(gram)
+        self.values = self._exact.values
 
     @cached_property
     def total(self) -> float:
         """Of all the squared singular values."""
         return float(row_squares(self._R, self._workers).sum())
-
-    def _decompose(self, gram: Floats) -> None:
-        values, vectors, _ = dsyevd(gram.T, overwrite_a=1)
-        self.values, self._vectors = values[::-1].copy(), vectors[:, ::-1]
 
     def _approximate(
         self, known: Floats, block: int, wanted: Callable[["Spectrum"], int], power_steps: int
@@ -66,17 +65,19 @@ class Spectrum:
         for step in range(power_steps + 1 if n_new else 2):
             basis = _orthonormal(product(R.T, image, workers) if step else basis)
             image = product(R, basis, workers)
-            self._decompose(image.T @ image)
-            self._over_rows, self._vectors = True, basis @ self._vectors
+            values, vectors = np.linalg.eigh(image.T @ image)
+            self.values, self._basis = values[::-1].copy(), basis @ vectors[:, ::-1]
             if wanted(self) >= 0.8 * block:
                 return False
         return True
 
     def directions(self, count: int) -> Floats:
         """(rows, count) the leading components, each of unit length."""
-        leading = self._vectors[:, :count]
-        if self._over_rows:
-            return np.ascontiguousarray(leading)
+        if self._basis is not None:
+            return np.ascontiguousarray(self._basis[:, :count])
+        leading = self._exact.leading_vectors(count)
+        if self._R.shape[1] <= len(self._R):
+            return leading
         return product(self._R.T, leading / np.sqrt(self.values[:count]), self._workers)
 
 

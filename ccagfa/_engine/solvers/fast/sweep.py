@@ -55,6 +55,11 @@ class Sweeper:
         """Whether a pass over the data costs far more than all the rest of an iteration."""
         return is_long_and_wide(self.data.n_rows, int(self.data.starts[-1]))
 
+    @property
+    def is_momentum_costly(self) -> bool:
+        """With holes, moving Z means summing every row's covariance again."""
+        return self.data.rows_differ and self.is_large and not self.data.can_overshoot
+
     def first_states(self, warm: State) -> Iterable[State]:
         """Those to climb from, after the warm-up."""
         return [warm]
