@@ -136,12 +136,10 @@ def residuals(
 
 
 @kernel
-def second_moments(starts: Ints, sizes: Ints, W: Floats, cov: Floats) -> Floats:
-    """(M, K, K) `WW_m = W_mᵀ W_m + D_m cov_m`."""
+def second_moments(starts: Ints, sizes: Ints, W: Floats, cov: Floats, WW: Floats) -> None:
+    """Set `WW_m = W_mᵀ W_m + D_m cov_m`. NumPy gets a large WW far sooner than a kernel would."""
     compile_compactly()
-    WW = empty(cov.shape)
     for m in range(len(sizes)):
         assign_scaled(float(sizes[m]), flat(cov[m]), flat(WW[m]))
         own = rows_of(W, starts[m], starts[m + 1])
         gemm(1.0, own, TRANSPOSED, own, PLAIN, 1.0, WW[m])
-    return WW

@@ -111,7 +111,8 @@ class Sweeper:
         """The rest of an iteration, which for Gaussian groups does not read the data."""
         data, prior, N = self.data, state.prior, self.data.n_samples
         noise, data_term = data.update_noise(loadings, factors, state.noise, self.workers)
-        WW, ZZ = second_moments(data.starts, data.sizes, loadings.W, loadings.cov), factors.ZZ
+        WW, ZZ = np.empty(loadings.cov.shape), factors.ZZ
+        second_moments(data.starts, data.sizes, loadings.W, loadings.cov, WW)
         if turn:
             turn_pairs(WW, data.sizes, turns := np.eye(len(ZZ)), self.tuning.least_turn_gain)
             ZZ = turns.T.dot(ZZ).dot(turns)

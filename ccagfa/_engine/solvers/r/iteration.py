@@ -87,7 +87,8 @@ class RIteration:
         self.factors = data.update_factors(loadings, self.tau, workers)
         residuals = data.residuals(loadings, self.factors)  # no rotation changes them
         if self.rotates and self.bounds:
-            WW = second_moments(data.starts, data.sizes, loadings.W, loadings.cov)
+            WW = np.empty(loadings.cov.shape)
+            second_moments(data.starts, data.sizes, loadings.W, loadings.cov, WW)
             ZZ, N = self.factors.ZZ, data.n_samples
             if found := find_rotation(WW, data.sizes, ZZ, N, self.settings, workers):
                 self.Q, w2 = found

@@ -121,7 +121,8 @@ def _iterate(
 
     if search is not None:  # noqa: SIM102  (Numba prunes only a plain test for None)
         if tries_rotation and M > 1:
-            WW = updates.second_moments(starts, sizes, W, cov_W)
+            WW = empty(cov_W.shape)
+            updates.second_moments(starts, sizes, W, cov_W, WW)
             if _find_rotation(WW, sizes, ZZ, n_samples, search, w2, Q):
                 log_det_Q = _rotate_factors(Q, Z, YtZ, cov_Z, ZZ)
                 for m in range(M):
