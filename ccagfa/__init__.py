@@ -3,6 +3,8 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from ccagfa import _collector
+
 if TYPE_CHECKING:  # for editors and type checkers, which do not run `__getattr__`
     from ccagfa import parity, plot  # noqa: F401
     from ccagfa._estimators import *  # noqa: F403
@@ -39,7 +41,8 @@ def __getattr__(name: str) -> Any:
         return import_module(f"{__name__}.{name}")
     if name not in _HOME_OF:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    value = globals()[name] = getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
+    with _collector.collector_paused():
+        value = globals()[name] = getattr(import_module(f"{__name__}.{_HOME_OF[name]}"), name)
     return value
 
 

@@ -1,5 +1,7 @@
 """The `ccagfa` command. Nothing heavy is imported until the arguments have been parsed."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -9,6 +11,7 @@ from importlib import import_module
 
 from ccagfa._cli import console
 from ccagfa._cli.arguments import build_parser
+from ccagfa._collector import collector_paused
 
 _FAILED, _INTERRUPTED = 1, 130
 
@@ -19,11 +22,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         if isinstance(stream, io.TextIOWrapper):  # a Greek name must not crash an ASCII terminal
             stream.reconfigure(errors="backslashreplace")
     args = build_parser().parse_args(argv)
+    if argv is None:  # the process is ours, and its last collection would take half a second
+        atexit.register(gc.freeze)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
             warnings.showwarning = console.show_warning
-            status = import_module(f"{__name__}.{args.command}").run(args) or 0
+            with collector_paused():
+                command = import_module(f"{__name__}.{args.command}")
+            status = command.run(args) or 0
         sys.stdout.flush()
         return status
     except KeyboardInterrupt as stop:

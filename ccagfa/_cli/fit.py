@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+import ccagfa
 from ccagfa._cli import inputs
 from ccagfa._cli.console import in_command_terms, progress
 from ccagfa._cli.output import by_sample, check_output, staged
@@ -106,9 +107,7 @@ def _likelihoods(given: list[str], tables: inputs.Tables) -> str | dict[str, str
 
 
 def _estimator(args: Namespace, tables: inputs.Tables) -> Any:
-    from ccagfa._estimators import BayesianCCA, GroupFactorAnalysis
-
-    return (BayesianCCA if len(tables) == 2 else GroupFactorAnalysis)(
+    return (ccagfa.BayesianCCA if len(tables) == 2 else ccagfa.GroupFactorAnalysis)(
         args.factors,
         rank=args.rank,
         solver=args.solver,

@@ -6,14 +6,14 @@ calls takes it in. That needs Numba's private names: if they move, the plain com
 """
 
 import dis
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from typing import Any
 
 import numba
 from numba.core import codegen, compiler, registry, types, typing
 from numba.core.compiler_lock import global_compiler_lock
+
+from ccagfa._collector import collector_paused
 
 # For `with`, closures, array expressions and literal values: kernels have none.
 _IDLE_PASSES = {
@@ -82,18 +82,6 @@ class _Compiler(compiler.Compiler):
         return [pipeline]
 
 
-@contextmanager
-def _collector_paused() -> Iterator[None]:
-    """It would spend a tenth of the time searching the compiler's live objects."""
-    was_enabled = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_enabled:
-            gc.enable()
-
-
 class LeanDispatcher(registry.CPUDispatcher):
     is_lean = True  # for all kernels at once, until one fails to compile
 
@@ -102,7 +90,7 @@ class LeanDispatcher(registry.CPUDispatcher):
         self._callees: dict[tuple[Any, ...], Any] = {}
 
     def compile(self, signature: Any) -> Any:
-        with global_compiler_lock, _collector_paused():
+        with global_compiler_lock, collector_paused():
             if LeanDispatcher.is_lean:
                 with suppress(Exception):  # a fault of the kernel's own is raised below
                     return super().compile(signature)
