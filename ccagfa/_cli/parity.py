@@ -11,7 +11,7 @@ from ccagfa._cli.console import progress
 from ccagfa._cli.matching import match_tables
 from ccagfa._files.arrays import load_npz
 from ccagfa._files.formats import file_format
-from ccagfa._files.limits import read_bytes
+from ccagfa._files.limits import content_start, read_bytes
 from ccagfa._files.messages import cited
 from ccagfa._files.r_objects import find_models, is_r_file, read_r_objects
 from ccagfa._rstyle.model import GFAModel
@@ -51,9 +51,9 @@ def _is_model(path: Path) -> bool:
     kind = file_format(path)
     if kind == "npz":
         return bool(load_npz(path, only="ccagfa_format", any_size=True))
-    if kind != "stream" or not is_r_file(content := read_bytes(path)):
+    if kind != "stream" or not is_r_file(content_start(path)):
         return False
-    return bool(find_models(read_r_objects(content, path)))
+    return bool(find_models(read_r_objects(read_bytes(path), path)))
 
 
 def _call_of(estimator: Any) -> dict[str, Any]:

@@ -18,7 +18,7 @@ import pandas as pd
 from ccagfa._files import limits
 from ccagfa._files.grid import read_sheet
 from ccagfa._files.long_table import is_value_name
-from ccagfa._files.messages import cited, parsing
+from ccagfa._files.messages import cited, parsing, shown
 from ccagfa._files.numbers import StoredNumber, is_number, is_text
 from ccagfa._files.read_options import ReadOptions
 from ccagfa._files.selection import LABELS, selected
@@ -39,7 +39,13 @@ def read_workbook(path: Path, options: ReadOptions) -> dict[str, pd.DataFrame]:
             is_group = visible and name.lower() != LABELS and _holds_numbers(sheet, options)
             if is_group or options.select:
                 for part, table in read_sheet(sheet, options).items():
-                    tables[f"{name}_{part}" if part in tables else part or name] = table
+                    title = f"{name}_{part}" if part in tables else part or name
+                    if title in tables:
+                        raise ValueError(
+                            f"{sheet.where} and part of an earlier sheet would both be the group "
+                            f"{shown(title)}; rename one"
+                        )
+                    tables[title] = table
             elif sheet.head:
                 skipped.append(name)
     if not tables:

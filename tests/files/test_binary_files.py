@@ -51,6 +51,13 @@ def test_a_sheet_is_a_group(tmp_path):
     assert_table(groups["lipids"])
 
 
+def test_a_sheet_does_not_replace_the_group_of_a_long_sheet(tmp_path):
+    cells = [[s, f, 1.5, "genes"] for s in ("a", "b", "c") for f in ("x", "y")]
+    path = workbook(tmp_path, long=[["sample", "feature", "value", "view"], *cells], genes=ROWS)
+    with pytest.raises(ValueError, match="would both be the group 'genes'"):
+        read_groups(path)
+
+
 def test_notes_labels_and_hidden_sheets_are_left_out_unless_selected(tmp_path):
     path = workbook(
         tmp_path,
