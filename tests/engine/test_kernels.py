@@ -8,8 +8,9 @@ import pytest
 from ccagfa._engine.model.priors.low_rank import low_rank_objective
 from ccagfa._engine.model.rotation import FREE_ALPHA, rotation_objective
 from ccagfa._engine.numerics import packed
-from ccagfa._engine.numerics.blas import thin_product
+from ccagfa._engine.numerics.blas import gram_of, thin_product
 from ccagfa._engine.numerics.compression import gram_root
+from ccagfa._engine.numerics.eigen import Eigensystem
 from ccagfa._engine.numerics.inverses import invert, invert_shifted
 from ccagfa._engine.numerics.threads import Workers, worker_threads
 from ccagfa._engine.numerics.vectors import exponentiate, sum_of_logs
@@ -90,6 +91,42 @@ def test_product_in_strips(shape):
     C = np.full((rows, columns), np.nan)
     thin_product(A, B, C)
     assert_close(C, A @ B)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (5, 13), (700, 100), (300, 700)])
+def test_gram_matrix_of_chunks(shape):
+    A = np.random.default_rng(0).normal(size=shape)
+    gram = gram_of((A[top : top + 270] for top in range(0, len(A), 270)), shape[1])
+    assert_close(gram, A.T @ A)
+    assert (gram == gram.T).all()
+
+
+def _scatter(n, rank):
+    root = np.random.default_rng(0).normal(size=(n, rank))
+    return root @ root.T
+
+
+@pytest.mark.parametrize(
+    "matrix",
+    [
+        _scatter(1, 3),
+        _scatter(2, 4),
+        1e12 * _scatter(120, 200),
+        _scatter(50, 3),
+        np.eye(30),
+        np.diag([3.0, 0, 3, 1, 0]),
+        np.kron(np.eye(6), _scatter(5, 9)),
+    ],
+    ids=["one", "two", "large", "singular", "identity", "diagonal", "repeated blocks"],
+)
+def test_leading_eigenvectors(matrix):
+    found = Eigensystem(matrix.copy())
+    assert_close(found.values, np.linalg.eigvalsh(matrix)[::-1])
+    assert found.leading_vectors(0).shape == (len(matrix), 0)
+    for count in 1, (len(matrix) + 1) // 2, len(matrix):
+        vectors = found.leading_vectors(count)
+        assert_close(vectors.T @ vectors, np.eye(count))
+        assert_close(matrix @ vectors, vectors * found.values[:count])
 
 
 def test_gram_root_of_singular_and_badly_scaled_columns():

@@ -34,7 +34,7 @@ class Spectrum:
         similar: "Spectrum | None" = None,
     ) -> None:
         self._R, self._workers, self._basis = R, workers, None
-        basis = np.empty((R.shape[1], 0))
+        basis: Floats = np.empty((R.shape[1], 0))
         if similar is not None and similar._basis is not None:
             basis = similar._basis
         block = max(tuning.first_block, basis.shape[1])
