@@ -44,6 +44,7 @@ from ccagfa._summaries.naming import (
     feature_labels,
     feature_position,
     group_titles,
+    titles_of,
 )
 from ccagfa._summaries.overview import Summary, summary
 from ccagfa._summaries.samples import align_labels, align_rows, sample_positions, scores

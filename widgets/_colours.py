@@ -6,11 +6,10 @@ from numpy.typing import ArrayLike
 
 from ccagfa._arrays import Flags, Floats
 from ccagfa._views import KINDS, kind_codes
-from ccagfa.plot._style import BLUE, GREEN, INK, NEGATIVE, ORANGE, PINK, POSITIVE
+from ccagfa.plot._style import BLUE, GREEN, INK, NEGATIVE, ORANGE, POSITIVE
 
 RULE = "#8c8c8c"
 BLANK = to_rgba(RULE, 0.12)
-SELECTED = PINK
 KIND_COLOURS = dict(zip(KINDS, (BLUE, GREEN, ORANGE, RULE), strict=True))
 _LEAST_OPACITY = 0.25  # of an active cell
 

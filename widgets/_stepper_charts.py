@@ -7,7 +7,7 @@ import pandas as pd
 from matplotlib.colors import to_rgba
 
 from ccagfa._arrays import Floats
-from ccagfa._views import DEFAULT_THRESHOLDS, Iterations, Step, factor_names
+from ccagfa._views import DEFAULT_THRESHOLDS, Iterations, Step, factor_names, titles_of
 from ccagfa.plot._style import BLUE, GREEN, INK
 
 from ._axes import PlotArea, Scale, label_margin
@@ -37,7 +37,7 @@ def alpha_grid(size: Size, fit: Iterations, step: Step) -> Drawing:
             text, ink = _two_digits(step.alpha[m, k]), ink_on(colours[m, k])
             drawing.text(xs[k], ys[m], text, "middle", fill=ink, font_size=FONT - 1)
     state = words(step.active, lambda is_on: ": on" if is_on else ": off")
-    pair = (down(_group_names(fit)), ", ", across(factor_names(len(xs))))
+    pair = (down(titles_of(fit.data.names)), ", ", across(factor_names(len(xs))))
     tip: list[Spec | str] = [*pair, "\nα = ", numbers(step.alpha), state]
     drawing.targets = Targets(xs, ys[:, None], tip, cell=(width, height))
     drawing.table = lambda: by_pair(fit, step.alpha)
@@ -56,7 +56,7 @@ def loadings(size: Size, fit: Iterations, step: Step) -> Drawing:
         drawing.line(x, [frame.top, frame.bottom], RULE, opacity=0.5)
     for y in np.linspace(frame.top, frame.bottom, len(ys) + 1 if height > 7 else 2):
         drawing.line([frame.left, frame.right], y, RULE, opacity=0.5)
-    owners = pd.Index(np.repeat(_group_names(fit), fit.data.sizes), name="group")
+    owners = pd.Index(np.repeat(titles_of(fit.data.names), fit.data.sizes), name="group")
     drawing.table = lambda: pd.DataFrame(step.W, owners, factor_names(len(xs)))
     return drawing
 
@@ -79,7 +79,7 @@ def alpha_paths(size: Size, fit: Iterations, step: Step) -> Drawing:
         drawing.line(xs, ys[:, pair], colour, stroke_width=1.2, opacity=0.8)
         drawing.dot(xs[-1], ys[-1, pair], colour, 2.5)
     factors = factor_names(step.alpha.shape[1])
-    pairs = [f"{group}, {factor}" for group in _group_names(fit) for factor in factors]
+    pairs = [f"{group}, {factor}" for group in titles_of(fit.data.names) for factor in factors]
     drawing.table = lambda: pd.DataFrame(paths, shown, pairs)
     return drawing
 
@@ -102,14 +102,9 @@ def bound(size: Size, fit: Iterations, step: Step) -> Drawing:
     return drawing
 
 
-def _group_names(fit: Iterations) -> list[str]:
-    names = fit.data.names
-    return [f"group {m}" if names.groups is None else str(m) for m in names.group_labels()]
-
-
 def _grid(drawing: Drawing, fit: Iterations) -> tuple[PlotArea, Floats, Floats]:
     """A frame of groups by factors, and the centres of its columns and rows."""
-    groups = _group_names(fit)
+    groups = titles_of(fit.data.names)
     frame = PlotArea.inside(drawing, left=label_margin(groups, longest=13))
     factors = [str(k + 1) for k in range(fit.last.alpha.shape[1])]
     return frame, frame.columns(factors, "factor"), frame.rows(groups)

@@ -79,10 +79,6 @@ class Drawing:
     ) -> None:
         self.add("rect", tip, "", x=x, y=y, width=width, height=height, **style)
 
-    def hover(self, x: float, y: float, width: float, height: float, tip: str) -> None:
-        """An unseen area with a tooltip."""
-        self.rect(x, y, width, height, tip, fill="transparent", **{"class": "ccagfa-hover"})
-
     def line(self, x: ArrayLike, y: ArrayLike, colour: str = INK, **style: object) -> None:
         points = " ".join(f"{a:.1f},{b:.1f}" for a, b in _pairs(x, y))
         self.add("polyline", "", "", points=points, stroke=colour, **{"fill": "none"} | style)

@@ -8,6 +8,9 @@ import numpy as np
 from ccagfa._arrays import Floats
 from ccagfa._engine.posterior import LowRank, Posterior
 
+R_FIELDS = (  # in R's order
+    "W covW ZZ WW Z covZ tau alpha cost D K addednoise datavar iter R U V u.mu v.mu active trimmed"
+)
 _REQUIRED = "W covW ZZ WW Z covZ tau alpha cost D addednoise datavar"  # K, iter and R follow
 
 

@@ -10,14 +10,12 @@ from ccagfa._engine.solvers import RSettings
 from ccagfa._files.limits import read_bytes
 from ccagfa._files.messages import cited, shown
 from ccagfa._files.r_objects import RValue, find_models, read_r_objects
+from ccagfa._rstyle.fields import R_FIELDS
 from ccagfa._rstyle.labels import labelled
 from ccagfa._rstyle.lists import by_group
 from ccagfa._rstyle.model import GFAModel
 
-_FIELDS = (
-    "W covW ZZ WW Z covZ tau alpha cost D K addednoise datavar iter R U V u.mu v.mu active trimmed"
-    " center scale"  # which write_r_model adds for an estimator
-)
+_FIELDS = f"{R_FIELDS} center scale"  # write_r_model adds those two for an estimator
 
 
 def read_r_model(path: str | os.PathLike[str], *, name: str | None = None) -> GFAModel:

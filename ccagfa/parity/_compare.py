@@ -14,6 +14,7 @@ from ccagfa._engine.posterior import DivergenceError, NoStructureError
 from ccagfa._messages import warn_each
 from ccagfa._rstyle import GFAexperiment, GFAModel, GFAtrim, Options
 from ccagfa._rstyle.data import training_data
+from ccagfa._rstyle.fields import R_FIELDS
 from ccagfa._rstyle.model import as_model
 from ccagfa._rstyle.options import engine_settings
 from ccagfa._rstyle.scalars import count
@@ -34,9 +35,6 @@ from ccagfa.parity._spread import (
 )
 
 _MOST_REFITS = 64  # rounding can send a fit down a branch so rare that eight refits miss it
-_R_FIELDS = (
-    "W covW ZZ WW Z covZ tau alpha cost D K addednoise datavar iter R U V u.mu v.mu active trimmed"
-)
 
 
 class _Call(NamedTuple):
@@ -210,7 +208,7 @@ def _saved_fields(saved: GFAModel) -> Fields:
     low_rank = saved._named_posterior().posterior.low_rank
     # R leaves V and v.mu untrimmed, which is a documented difference.
     trimmed = {} if low_rank is None else {"V": low_rank.V, "v.mu": low_rank.v_mu}
-    return flatten({key: saved[key] for key in _R_FIELDS.split() if key in saved} | trimmed)
+    return flatten({key: saved[key] for key in R_FIELDS.split() if key in saved} | trimmed)
 
 
 def _options_in(saved: GFAModel) -> dict[str, Any]:
