@@ -84,7 +84,7 @@ def effect_rows(named: NamedPosterior) -> list[tuple[str, list[int]]]:
 
 
 def outlier_rows(named: NamedPosterior) -> list[dict[str, Any]]:
-    """By feature, since the page names no samples."""
+    """By feature, since the page's tables name no samples."""
     if named.posterior.extension is None:
         return []
     counts = outlier_table(named).value_counts(["group", "feature"], sort=False)
