@@ -153,6 +153,17 @@ def test_a_covariate_of_noise_has_no_clear_effects_on_real_data():
     assert 0.01 < (scores.abs() > 1.96).mean(axis=None) < 0.1
 
 
+def test_effects_are_no_surer_than_least_squares_where_features_differ_in_noise():
+    groups = [table.to_numpy()[::12] for table in load_breast_cancer_groups()[0].values()]
+    Y, noise = np.hstack(groups), np.random.default_rng(0).normal(size=(48, 4))
+    model = GroupFactorAnalysis(3, standardize=True).fit(groups, covariates=pd.DataFrame(noise))
+    X = np.column_stack([np.ones(len(Y)), noise])
+    squares = np.linalg.lstsq(X, Y)[1] / (len(X) - X.shape[1])
+    expected = np.sqrt(np.outer(squares, np.linalg.inv(X.T @ X).diagonal()[1:]))
+    found = np.vstack(model.effects_std_) * np.concatenate(model.scale_)[:, None]
+    assert_allclose(found, expected, rtol=0.01)
+
+
 def test_predictions_samples_and_scores_follow_the_likelihood(full):
     model, groups, known = full
     mean, std = model.predict(groups, return_std=True, covariates=known)

@@ -278,11 +278,20 @@ class WeightedCells:
             noise = _stand(noise.likelihoods, [own.approximate(seen) for own, seen, _ in groups])
         return last
 
-    def _chance_effects(self, W: Floats) -> Floats:
-        """(D, C, C) a covariate is credited with whatever the factors share with it by chance."""
+    def _chance_effects(self, W: Floats, effects: Floats, Z: Floats, noise: Stand) -> Floats:
+        """(D, C, C) what q(W) leaves out of the effects' covariance.
+
+        A covariate is credited with whatever it shares by chance with the rest of a feature, the
+        factors' part included. Each feature's own scatter is used, since its noise may not be what
+        the likelihood says. For complete Gaussian data the total is that of least squares.
+        """
+        (N, C), shared = self.design.shape, Z @ W.T
+        slope = noise.pull - noise.weight * (shared + self.design @ effects.T)
+        weight = noise.weight.mean(axis=0)
+        scatter = np.square(shared + slope / weight).sum(axis=0) / max(N - C, 1)
         cov = np.linalg.pinv(self.design.T @ self.design, hermitian=True)
         cov[0] = cov[:, 0] = 0  # but the factors have a mean of zero by definition
-        return (W * W).sum(axis=1)[:, None, None] * cov
+        return np.maximum(scatter - 1 / weight, 0)[:, None, None] * cov
 
     def estimate(
         self,
@@ -308,10 +317,12 @@ class WeightedCells:
                 trust[:, part] = found
         counts = np.add.reduceat(seen, self.starts[:-1], axis=1, dtype=float)
         outliers = np.argwhere((trust < _DISTRUSTED) & seen)
+        effects = moments.mean[:, K:]
         extension = Extension(
             likelihoods=noise.likelihoods,
-            effects=moments.mean[:, K:],
-            cov_effects=cov[:, K:, K:] + self._chance_effects(loadings.W),
+            effects=effects,
+            cov_effects=cov[:, K:, K:]
+            + self._chance_effects(loadings.W, effects, factors.Z, noise),
             cov_between=cov[:, K:, :K].copy(),
             inclusion=None,
             explained=np.clip(1 - np.array(deviances) / self._null_deviances(noise), 0, 1),
