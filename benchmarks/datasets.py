@@ -31,11 +31,10 @@ def synthetic(name: str, seed: int) -> Dataset:
 
 def real(folder: Path) -> Dataset:
     """One CSV a group. Every fourth row is held out; training rows set the means and scales."""
-    import pandas as pd
+    from benchmarks.folders import read_data_set  # here, so that only real sets load pandas
 
     train, test = [], []
-    for path in sorted(set(folder.glob("*.csv")) - {folder / "labels.csv"}):
-        values = pd.read_csv(path, index_col=0).to_numpy(float)
+    for values in read_data_set(folder):
         held_out = np.arange(len(values)) % 4 == 3
         values = values[:, np.ptp(values[~held_out], axis=0) > 0]
         values = (values - values[~held_out].mean(axis=0)) / values[~held_out].std(axis=0, ddof=1)

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
+from benchmarks.folders import read_tables
 from benchmarks.reporting import Report, parser_for
 from ccagfa import GroupFactorAnalysis
 
@@ -25,8 +26,8 @@ def _fit(groups: Tables, n_factors: Any = "auto") -> Any:
 
 
 def _read(folder: Path) -> tuple[Tables, pd.DataFrame | None]:
-    tables = {path.stem: pd.read_csv(path, index_col=0) for path in sorted(folder.glob("*.csv"))}
-    labels = tables.pop("labels", None)
+    tables, path = read_tables(folder), folder / "labels.csv"
+    labels = pd.read_csv(path, index_col=0) if path.exists() else None
     return {name: table.loc[:, table.std() > 0] for name, table in tables.items()}, labels
 
 

@@ -13,11 +13,11 @@ from importlib.util import find_spec
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
 from threadpoolctl import threadpool_limits
 
+from benchmarks.folders import read_data_set
 from benchmarks.processes import Outcome
 from benchmarks.reporting import Report, duration, formatted, parser_for, speed_summary
 from benchmarks.workloads import WORKLOADS, Groups
@@ -34,12 +34,6 @@ _TRUE_K = {
 
 # Given the visible data and a seed: a fit to time, and then the filled table with K.
 Method = tuple[Callable[[], object], Callable[[], tuple[np.ndarray, int | None]]]
-
-
-def read_data_set(folder: Path) -> Groups:
-    paths = sorted(path for path in folder.glob("*.csv") if path.name != "labels.csv")
-    tables = pd.concat({path.stem: pd.read_csv(path, index_col=0) for path in paths}, axis=1)
-    return [tables[path.stem].to_numpy(dtype=float) for path in paths]
 
 
 def hide(groups: Groups, holes: str, seed: int) -> Groups:

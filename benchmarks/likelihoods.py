@@ -11,19 +11,24 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 from scipy.special import expit, xlogy
 from sklearn.linear_model import LogisticRegressionCV
 from sklearn.model_selection import KFold
 
-from benchmarks.imputation import hide, read_data_set
+from benchmarks.folders import read_data_set
+from benchmarks.imputation import hide
 from benchmarks.reporting import Report, parser_for
 from benchmarks.scenarios import SCENARIOS, Drawn, draw, matched
+from benchmarks.validation import shuffled, ties
 from benchmarks.workloads import Groups
 from ccagfa import GroupFactorAnalysis
 
 _MOFA_FACTORS = 15
 _MOFA_NAMES = {"bernoulli": "bernoulli", "counts": "poisson"}
 _HAS_MOFA = find_spec("mofapy2") is not None
+_SHUFFLES, _COVARIATE_DRAWS = 10, 40
+_PARTS = ["scenarios", "mutations", "counts", "shuffled", "effects", "patients", "memory"]
 
 
 class Mofa(NamedTuple):
@@ -137,13 +142,13 @@ def _compare(
         found, seconds = zip(*(_timed(method, *case[:-1]) for case in cases), strict=True)
         losses = [loss(case[-1], values).ravel() for case, values in zip(cases, found, strict=True)]
         mean = float(np.nanmean(np.concatenate(losses)))
-        report.row([name, f"{mean:.4f}", float(np.mean(seconds))], {"method": name, "loss": mean})
+        report.row([name, f"{mean:.4g}", float(np.mean(seconds))], {"method": name, "loss": mean})
 
 
-def _mutations(report: Report, groups: Groups, shuffled: bool) -> None:
+def _mutations(report: Report, groups: Groups, is_shuffled: bool) -> None:
     """The folder's groups are the mutations, and then viability."""
     mutations, viability = groups
-    if shuffled:
+    if is_shuffled:
         viability = np.random.default_rng(0).permutation(viability)
     cases = []
     for train, test in KFold(5, shuffle=True, random_state=0).split(mutations):
@@ -192,11 +197,11 @@ def _mutations(report: Report, groups: Groups, shuffled: bool) -> None:
         "ridge logistic regression": logistic,
         "base rates": base_rates,
     }
-    if shuffled:
+    if is_shuffled:
         methods = {
             name: methods[name] for name in ("bernoulli", "bernoulli, validated", "base rates")
         }
-    title = f"cll_mutations{', shuffled' * shuffled}: held-out log-loss, clipped at 1% and 99%"
+    title = f"cll_mutations{', shuffled' * is_shuffled}: held-out log-loss, clipped at 1% and 99%"
     _compare(report, title, methods, cases, log_loss)
 
 
@@ -231,6 +236,48 @@ def _counts(report: Report, groups: Groups) -> None:
     )
 
 
+def _shuffled_rows(report: Report, data: Path) -> None:
+    columns = ["data", "options", "confirmed ties", f"of {_SHUFFLES} shuffles, those with one"]
+    report.table("Ties that validation confirms", columns)
+    cases: dict[str, dict[str, Any]] = {
+        "nutrimouse": {"likelihood": "student", "sparse": True},
+        "cll_mutations": {"likelihood": {0: "bernoulli"}},
+    }
+    for name, options in cases.items():
+        groups = read_data_set(data / name)
+        versions = [groups, *(shuffled(groups, seed) for seed in range(_SHUFFLES))]
+        real, *null = (
+            ties(_fit(Y, standardize=True, **options).validate(Y)).shape[1] for Y in versions
+        )
+        cells = [name, str(options), real, int(np.count_nonzero(null))]
+        report.row(cells, {"data": name, "real": real, "shuffled": null})
+
+
+def _effects_of_noise(report: Report, data: Path) -> None:
+    columns = ["data", "samples", "likelihood", "beyond 1.96 SD", "beyond 3.29 SD"]
+    report.table(f"Effects of random covariates, in {_COVARIATE_DRAWS} draws of three", columns)
+    cases: list[tuple[str, Any]] = [
+        ("holzinger", "gaussian"),
+        ("breast_tcga_test", "gaussian"),
+        ("nutrimouse", "gaussian"),
+        ("nutrimouse", "student"),
+        ("cll_mutations", ["bernoulli", "gaussian"]),
+        ("hmp_16s", "counts"),
+    ]
+    for name, likelihood in cases:
+        groups, scores = read_data_set(data / name), []
+        N = len(groups[0])
+        for rng in map(np.random.default_rng, range(_COVARIATE_DRAWS)):
+            noise = pd.DataFrame(rng.normal(size=(N, 2)), columns=["x", "y"])
+            noise["batch"] = rng.permutation(N) % 2 == 0
+            model = _fit(groups, noise, standardize=True, likelihood=likelihood)
+            scores.append(np.vstack(model.effects_) / np.vstack(model.effects_std_))
+        rates = [float(np.mean(np.abs(scores) > limit)) for limit in (1.96, 3.29)]
+        kinds = likelihood if isinstance(likelihood, str) else ", ".join(likelihood)
+        cells = [name, N, kinds, f"{rates[0]:.1%}", f"{rates[1]:.2%}"]
+        report.row(cells, {"data": name, "likelihood": kinds, "rates": rates})
+
+
 def _patients(report: Report, groups: Groups) -> None:
     columns = ["likelihood", "factors", "with half on one patient", "largest share", "s"]
     report.table("cll_by_drug: the share of a factor's sum of squares on one patient", columns)
@@ -259,22 +306,26 @@ def _memory(report: Report) -> None:
 
 
 def main(argv: list[str]) -> None:
-    parser = parser_for(
-        "likelihoods", __doc__, ["scenarios", "mutations", "counts", "patients", "memory"]
-    )
+    parser = parser_for("likelihoods", __doc__, _PARTS)
     parser.add_argument("--data", type=Path, help="a folder a data set, with one CSV a group")
     parser.add_argument("--seeds", type=int, default=20)
+    parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--no-peer", action="store_true", help="leave mofapy2 out of the scenarios")
     args = parser.parse_args(argv)
     warnings.simplefilter("ignore")
     report = Report(args.out)
     if "scenarios" in args.only:
-        _scenarios(report, range(args.seeds), _HAS_MOFA and not args.no_peer)
+        seeds = range(args.first_seed, args.first_seed + args.seeds)
+        _scenarios(report, seeds, _HAS_MOFA and not args.no_peer)
     if args.data and "mutations" in args.only:
-        for shuffled in False, True:
-            _mutations(report, read_data_set(args.data / "cll_mutations"), shuffled)
+        for is_shuffled in False, True:
+            _mutations(report, read_data_set(args.data / "cll_mutations"), is_shuffled)
     if args.data and "counts" in args.only:
         _counts(report, read_data_set(args.data / "hmp_16s"))
+    if args.data and "shuffled" in args.only:
+        _shuffled_rows(report, args.data)
+    if args.data and "effects" in args.only:
+        _effects_of_noise(report, args.data)
     if args.data and "patients" in args.only:
         _patients(report, read_data_set(args.data / "cll_by_drug"))
     if "memory" in args.only:

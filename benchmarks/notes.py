@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.faults import FAULTS, clean, kinds_of
+from benchmarks.folders import data_sets, read_tables
 from benchmarks.reporting import Report, parser_for
 from benchmarks.workloads import WORKLOADS, Groups
 from ccagfa import BayesianCCA, GroupFactorAnalysis, load_breast_cancer_groups
@@ -33,8 +34,8 @@ def main(argv: list[str]) -> None:
     args = parser.parse_args(argv)
     warnings.simplefilter("ignore")
     report, seeds = Report(args.out), range(args.seeds)
-    folders = sorted(filter(Path.is_dir, args.data.iterdir())) if args.data else []
-    real = {folder.name: _read(folder) for folder in folders}
+    folders = data_sets(args.data)
+    real = {folder.name: read_tables(folder) for folder in folders}
     if "clean" in args.only:
         _clean(report, seeds)
     if "faults" in args.only:
@@ -47,11 +48,6 @@ def main(argv: list[str]) -> None:
     if "canonical" in args.only:
         _convergence(report, seeds)
         _real_correlations(report, real)
-
-
-def _read(folder: Path) -> dict[str, pd.DataFrame]:
-    paths = sorted(set(folder.glob("*.csv")) - {folder / "labels.csv"})
-    return {path.stem: pd.read_csv(path, index_col=0) for path in paths}
 
 
 def _notes(groups: Any, **options: Any) -> list[str]:

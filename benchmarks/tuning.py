@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks.imputation import hide, read_data_set
+from benchmarks.folders import data_sets, read_data_set
+from benchmarks.imputation import hide
 from benchmarks.reporting import Report, parser_for
 from benchmarks.workloads import WORKLOADS, Groups
 from ccagfa._engine.solvers import Columns
@@ -49,7 +50,7 @@ def _cases(data: Path | None) -> Iterator[Case]:
             yield _case(name, train, test, rank, workload.true_factors)
             if name == "three":
                 yield _case("three, holes", hide(train, "30%", seed), test, rank, 7)
-    for folder in sorted(filter(Path.is_dir, data.iterdir())) if data else ():
+    for folder in data_sets(data):
         groups = read_data_set(folder)
         held_out = np.arange(len(groups[0])) % 4 == 3
         scaled = []

@@ -13,7 +13,8 @@ from scipy.special import ndtri
 from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import KFold
 
-from benchmarks.imputation import hide, read_data_set
+from benchmarks.folders import read_data_set
+from benchmarks.imputation import hide
 from benchmarks.reporting import Report, parser_for
 from benchmarks.workloads import Groups
 from ccagfa import GroupFactorAnalysis

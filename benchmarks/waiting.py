@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.fit_in_python import peak_megabytes
+from benchmarks.folders import group_files
 from benchmarks.processes import ROOT, environment
 from benchmarks.reporting import Report, parser_for
 
@@ -80,15 +81,11 @@ def _decompose_cells(seed: str, repeats: str) -> dict[str, Any]:
 def _fit_folder(folder: str, n_jobs: str, repeats: str) -> dict[str, Any]:
     from ccagfa import read_groups
 
-    groups = read_groups(_tables(Path(folder)))
+    groups = read_groups(group_files(Path(folder)))
     return _timed_fit(groups, int(repeats), standardize=True, n_jobs=int(n_jobs))
 
 
 _TASKS: dict[str, Any] = {"cells": _fit_cells, "pca": _decompose_cells, "folder": _fit_folder}
-
-
-def _tables(folder: Path) -> list[Path]:
-    return sorted(set(folder.glob("*.csv")) - {folder / "labels.csv"})
 
 
 def _run(*arguments: object, threads: int | None = None) -> tuple[str, float]:
@@ -127,7 +124,7 @@ def _real_sets(folders: list[Path], repeats: int, report: Report) -> None:
         every = _task("folder", folder, -1, repeats)
         with TemporaryDirectory() as parent:
             options = ["--standardize", "--overwrite", "--out", Path(parent, "results")]
-            _, whole = _run("-m", "ccagfa", "fit", *_tables(folder), *options)
+            _, whole = _run("-m", "ccagfa", "fit", *group_files(folder), *options)
         cells = [folder.name, one["K"], one["seconds"], every["seconds"], whole]
         report.row(cells, dict(zip(columns, cells, strict=True)))
 
