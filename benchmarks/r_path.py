@@ -30,7 +30,7 @@ _FIRST_FITS = {
     "GFA": f"{_DATA}; ccagfa.set_seed(1); ccagfa.GFA(Y, 12, {{'verbose': 0}})",
     "GroupFactorAnalysis": f"{_DATA}; ccagfa.GroupFactorAnalysis().fit(Y)",
     "GroupFactorAnalysis(rank=1)": f"{_DATA}; ccagfa.GroupFactorAnalysis(rank=1).fit(Y)",
-    "ccagfa demo": "from ccagfa._cli import main; raise SystemExit(main(['demo']))",
+    "ccagfa demo": "import sys, ccagfa._cli as cli; sys.argv[1:] = ['demo']; sys.exit(cli.main())",
 }
 
 

@@ -18,7 +18,8 @@ from ccagfa._engine.solvers.fast.tuning import TUNING, Tuning
 from ccagfa._engine.solvers.problem import Problem, prepare
 from ccagfa._posterior.prediction import predict_each
 
-_SEEDS = {"cca": 10, "three": 10, "many-full": 3, "many-lowrank": 3, "fmri": 2}  # others: 1
+# Others have one. `drug` alone would take three times as long as all the rest.
+_SEEDS = {"cca": 10, "three": 10, "many-full": 3, "many-lowrank": 3, "fmri": 2, "drug": 0}
 
 
 class Case(NamedTuple):
