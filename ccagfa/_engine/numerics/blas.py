@@ -4,9 +4,7 @@ Kernels refer to the routines by symbol name. An address would differ from one p
 and so prevent caching.
 """
 
-import operator
 from collections.abc import Iterable
-from functools import reduce
 from typing import Any
 
 import llvmlite.binding
@@ -19,6 +17,7 @@ from numba.extending import get_cython_function_address
 from ccagfa._arrays import Floats
 from ccagfa._engine.numerics.jit import compile_compactly, intrinsic, kernel
 from ccagfa._engine.numerics.kernel_arrays import field
+from ccagfa._engine.numerics.threads import total
 
 
 def _has_avx512() -> bool:
@@ -143,7 +142,7 @@ def gram_of(chunks: Iterable[Floats], width: int) -> Floats:
     In strips that are multiplied in place, it takes little more than half the time of `syrk`.
     """
     if _GRAM_ROWS * _GRAM_STRIP * width > _SMALL_PRODUCT:
-        return reduce(operator.iadd, (chunk.T @ chunk for chunk in chunks))
+        return total(chunk.T @ chunk for chunk in chunks)
     out = np.zeros((width, width))
     for chunk in chunks:
         _add_lower_gram(chunk, out)

@@ -283,7 +283,7 @@ class WeightedCells:
 
         A covariate is credited with whatever it shares by chance with the rest of a feature, the
         factors' part included. Each feature's own scatter is used, since its noise may not be what
-        the likelihood says. For complete Gaussian data the total is that of least squares.
+        the likelihood says. For complete Gaussian data the total is at least that of least squares.
         """
         (N, C), shared = self.design.shape, Z @ W.T
         slope = noise.pull - noise.weight * (shared + self.design @ effects.T)
